@@ -1,9 +1,9 @@
 import { homedir } from 'node:os'
 import { join } from 'node:path'
-import { setFlagsFromString } from 'node:v8'
 import { isRoot } from '../agent/host/users.ts'
 import { type AccessFlags, readAccess } from './credentials.ts'
 import { runUntilStopped, terminalLog } from './daemon.ts'
+import { keepHeapSmall } from './heap.ts'
 
 export interface AgentFlags extends AccessFlags {
   data?: string
@@ -12,12 +12,9 @@ export interface AgentFlags extends AccessFlags {
   python?: string
 }
 
-/** An agent mostly waits, but after a burst of work V8 would keep tens of megabytes for the next. */
-const SMALL_HEAP = '--semi-space-growth-factor=1'
-
 export function runAgent({ url, tokenFile, data, ca, ...flags }: AgentFlags): Promise<void> {
   return runUntilStopped(async (signal) => {
-    setFlagsFromString(SMALL_HEAP)
+    keepHeapSmall()
     // Only now, since loading it is the first such burst.
     const { startAgent } = await import('../agent/agent.ts')
     const options = {

@@ -5,6 +5,7 @@ import { type Examples, RELEASES_PATH } from '../local/front.ts'
 import { startLocal } from '../local/local.ts'
 import { shellWord } from '../local/shell.ts'
 import { runUntilStopped, terminalLog } from './daemon.ts'
+import { leaveRoomForBuffers } from './heap.ts'
 import { findTarget } from './session/target.ts'
 
 export interface LocalFlags {
@@ -16,6 +17,7 @@ export interface LocalFlags {
 
 export function runLocal({ data, ...flags }: LocalFlags): Promise<void> {
   return runUntilStopped(async (signal) => {
+    leaveRoomForBuffers()
     const directory = new DataDirectory(data)
     const examples = await readExamples()
     const consoleFiles = new URL('console/', import.meta.url)

@@ -2,6 +2,7 @@ import { resolve } from 'node:path'
 import { startProxy } from '../local/proxy.ts'
 import { shellWord } from '../local/shell.ts'
 import { runUntilStopped, terminalLog } from './daemon.ts'
+import { leaveRoomForBuffers } from './heap.ts'
 import { findAccess, type RemoteFlags } from './session/access.ts'
 
 export interface ProxyFlags extends RemoteFlags {
@@ -11,6 +12,7 @@ export interface ProxyFlags extends RemoteFlags {
 
 export function runProxy({ snappy: device, ...flags }: ProxyFlags): Promise<void> {
   return runUntilStopped(async (signal) => {
+    leaveRoomForBuffers()
     const { url, token, ca } = await findAccess(flags, "your account's")
     const socket = resolve(flags.socket)
     const proxy = await startProxy({ url, token, socket, ca, device, log: terminalLog }, signal)
