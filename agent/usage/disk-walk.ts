@@ -1,5 +1,8 @@
-import { constants, type Stats } from 'node:fs'
-import { lstat, open, opendir } from 'node:fs/promises'
+import fs, { closeSync, constants, type Dir, opendirSync, type Stats } from 'node:fs'
+import { promisify } from 'node:util'
+
+// These cost less than those of `fs/promises`.
+const [fstat, lstat, open] = [promisify(fs.fstat), promisify(fs.lstat), promisify(fs.open)]
 
 const BLOCK_BYTES = 512
 const ONLY_A_DIRECTORY = constants.O_RDONLY | constants.O_DIRECTORY | constants.O_NOFOLLOW
@@ -44,18 +47,22 @@ async function* entriesOf(
   { path, inode }: Found,
   device: number,
 ): AsyncGenerator<[name: string, stats: Stats | undefined]> {
-  const handle = await open(bytesOf(path), ONLY_A_DIRECTORY).catch(() => undefined)
-  if (!handle) return
+  const fd = await open(bytesOf(path), ONLY_A_DIRECTORY).catch(() => undefined)
+  if (fd === undefined) return
+  let listing: Dir | undefined
   try {
-    const { ino, dev } = await handle.stat()
+    const { ino, dev } = await fstat(fd)
     if (ino !== inode || dev !== device) return
-    const held = `/proc/self/fd/${handle.fd}`
-    for await (const { name } of await opendir(held, { encoding: 'latin1', bufferSize: 256 })) {
-      yield [name, await lstat(bytesOf(`${held}/${name}`)).catch(() => undefined)]
+    const held = `/proc/self/fd/${fd}`
+    // Waking a thread costs more than a call does, so it is done only for what may wait for a disk.
+    listing = opendirSync(held, { encoding: 'latin1', bufferSize: 256 })
+    for (let entry = await listing.read(); entry; entry = await listing.read()) {
+      yield [entry.name, await lstat(bytesOf(`${held}/${entry.name}`)).catch(() => undefined)]
     }
   } catch {
     // It was removed or closed to this user while it was being read.
   } finally {
-    await handle.close()
+    listing?.closeSync()
+    closeSync(fd)
   }
 }

@@ -4,6 +4,8 @@ const REMEASURE_MS = 15 * 60_000
 /** For all trees together, so that neither their number nor their size sets the agent's load. */
 const ENTRIES_PER_ROUND = 3000
 const ENTRIES_PER_TURN = 100
+/** Calls that are made together share the waking of threads, which is most of their cost. */
+const TURNS_AT_ONCE = 16
 
 interface Walk {
   entries: AsyncGenerator<number, void>
@@ -32,16 +34,27 @@ export class Disks {
         this.walks.set(path, { entries: walkDisk(path), bytes: 0 })
       }
     }
+    const waiting = [...this.walks]
     let left = this.entriesPerRound
-    // A walk that is put back comes round again in this same loop.
-    for (const [path, walk] of this.walks) {
-      if (left <= 0) return
-      const { entries, done } = await takeTurn(walk)
-      left -= entries
-      this.walks.delete(path)
-      if (done) this.sizes.set(path, { bytes: walk.bytes, at: now })
-      else this.walks.set(path, walk)
+    const takeTurns = async (): Promise<void> => {
+      while (left > 0) {
+        const next = waiting.shift()
+        if (!next) return
+        const [path, walk] = next
+        // Set aside first, so that the turns under way cannot overdraw the round.
+        const share = Math.min(left, ENTRIES_PER_TURN)
+        left -= share
+        const { entries, done } = await takeTurn(walk, share)
+        left += share - entries
+        this.walks.delete(path)
+        if (done) this.sizes.set(path, { bytes: walk.bytes, at: now })
+        else {
+          this.walks.set(path, walk)
+          waiting.push(next)
+        }
+      }
     }
+    await Promise.all(Array.from({ length: TURNS_AT_ONCE }, takeTurns))
   }
 
   close(): Promise<void> {
@@ -59,11 +72,11 @@ export class Disks {
   }
 }
 
-async function takeTurn(walk: Walk): Promise<{ entries: number; done: boolean }> {
-  for (let entries = 0; entries < ENTRIES_PER_TURN; entries++) {
+async function takeTurn(walk: Walk, share: number): Promise<{ entries: number; done: boolean }> {
+  for (let entries = 0; entries < share; entries++) {
     const next = await walk.entries.next()
     if (next.done) return { entries, done: true }
     walk.bytes += next.value
   }
-  return { entries: ENTRIES_PER_TURN, done: false }
+  return { entries: share, done: false }
 }
