@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Duplex } from 'node:stream'
 import type { SharedPolls } from './shared-polls.ts'
+import type { SpoolPlace } from './spool.ts'
 import type { Admissions } from './streams/admissions.ts'
 import type { Sessions } from './streams/sessions.ts'
 import type { Api, Upstream } from './upstream.ts'
@@ -18,7 +19,7 @@ export interface Visit {
   polls: SharedPolls
   /** Aborts when the client goes. */
   signal: AbortSignal
-  spoolDirectory: string
+  spool: SpoolPlace
 }
 
 export interface Exchange extends Visit {

@@ -10,6 +10,7 @@ import type { Visit } from './exchange.ts'
 import { requestRoute, upgradeRoute } from './routes.ts'
 import { SharedPolls } from './shared-polls.ts'
 import { addressTo } from './snappy/device.ts'
+import type { SpoolPlace } from './spool.ts'
 import { Admissions } from './streams/admissions.ts'
 import { Sessions } from './streams/sessions.ts'
 import { refuseUnreadable } from './unreadable.ts'
@@ -19,7 +20,7 @@ import type { Upstream } from './upstream.ts'
 export interface GatewayOptions {
   upstream: Upstream
   /** Where uploads wait, in files that have no name. */
-  spoolDirectory: string
+  spool: SpoolPlace
   /** The id of a computer. With it, only that one's Snappy API is served, without its prefix. */
   device?: string
   log: Log
@@ -100,7 +101,7 @@ export class Gateway {
   }
 
   private visit(request: IncomingMessage, client: EventEmitter): Visit {
-    const { upstream, spoolDirectory } = this.options
+    const { upstream, spool } = this.options
     const gone = new AbortController()
     client.once('close', () => gone.abort())
     return {
@@ -113,7 +114,7 @@ export class Gateway {
       sessions: this.sessions,
       polls: this.polls,
       signal: gone.signal,
-      spoolDirectory,
+      spool,
     }
   }
 

@@ -3,7 +3,7 @@ import { constants } from 'node:fs'
 import { type FileHandle, open, unlink } from 'node:fs/promises'
 import { join } from 'node:path'
 import { Readable } from 'node:stream'
-import { BATCH_BYTES, writeBatch, writeInBatches } from '../shared/model/chunks.ts'
+import { BATCH_BYTES, type OpenFile, writeChunks, writeForSync } from '../shared/model/chunks.ts'
 import { limits } from '../shared/model/limits.ts'
 import { messageOf } from '../shared/model/log.ts'
 import { type Failure, failure } from './answers.ts'
@@ -16,6 +16,12 @@ export interface SpooledFile {
   read(): Readable
 }
 
+export interface SpoolPlace {
+  directory: string
+  /** The blob store takes the files as they are and syncs them, so the disk may as well begin early. */
+  isKept?: boolean
+}
+
 export function tooLarge(mostBytes: number): Failure {
   return failure(413, `A file may have at most ${mostBytes} bytes.`)
 }
@@ -25,18 +31,20 @@ export class Spool {
   private readonly opened: Promise<FileHandle>[] = []
 
   constructor(
-    private readonly directory: string,
+    private readonly place: SpoolPlace,
     private readonly mostBytes: number = limits.blobBytes,
   ) {}
 
   async add(chunks: AsyncIterable<Buffer>): Promise<SpooledFile> {
-    const opening = openNameless(this.directory)
+    const opening = openNameless(this.place.directory)
     this.opened.push(opening)
     const file = await opening.catch(diskFailure)
-    let size = 0
-    await writeInBatches(atMost(this.mostBytes, chunks), async (batch) => {
-      size = await writeBatch(file, batch, size).catch(diskFailure)
-    })
+    const disk: OpenFile = {
+      writev: (buffers, position) => file.writev(buffers, position).catch(diskFailure),
+      datasync: () => file.datasync().catch(diskFailure),
+    }
+    const write = this.place.isKept ? writeForSync : writeChunks
+    const size = await write(disk, atMost(this.mostBytes, chunks))
     return { size, handle: file, read: () => Readable.from(contentOf(file), { objectMode: false }) }
   }
 

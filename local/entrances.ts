@@ -46,7 +46,7 @@ export async function openEntrances(
     relay,
     upstream: new EmbeddedApi(front, { server, token, relay, blobDoor }),
     // Not the temporary directory, which may be memory.
-    spoolDirectory: directory.root,
+    spool: { directory: directory.root, isKept: true },
     log: services.log,
   })
   return {

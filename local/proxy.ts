@@ -37,7 +37,11 @@ export function startProxy(
     await checkToken(upstream, url, signal)
     if (device !== undefined) await checkDevice(upstream, device, signal)
     await clearSocket(socket)
-    await listenPrivately({ upstream, spoolDirectory: tmpdir(), device, log }, socket, teardown)
+    await listenPrivately(
+      { upstream, spool: { directory: tmpdir() }, device, log },
+      socket,
+      teardown,
+    )
     return { stop: () => teardown.run() }
   })
 }

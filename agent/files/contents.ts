@@ -1,5 +1,5 @@
 import type { FileHandle } from 'node:fs/promises'
-import { BATCH_BYTES, writeBatch, writeInBatches } from '../../shared/model/chunks.ts'
+import { BATCH_BYTES, writeBatch } from '../../shared/model/chunks.ts'
 import { Fault } from '../drivers/entrance.ts'
 
 /** Exactly these bytes, even if the file has grown. */
@@ -20,15 +20,4 @@ export async function* rangeOf(
 /** A file that is open for appending takes the bytes at its end, whatever the position. */
 export async function writeAt(file: FileHandle, bytes: Buffer, position: number): Promise<void> {
   await writeBatch(file, [bytes], position)
-}
-
-export async function writeChunks(
-  file: FileHandle,
-  chunks: AsyncIterable<Buffer> | Iterable<Buffer>,
-  start: number,
-): Promise<void> {
-  let position = start
-  await writeInBatches(chunks, async (batch) => {
-    position = await writeBatch(file, batch, position)
-  })
 }

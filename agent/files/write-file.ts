@@ -1,10 +1,10 @@
 // A file is touched only when all of its new bytes have arrived.
 import { constants } from 'node:fs'
 import { type FileHandle, unlink } from 'node:fs/promises'
+import { writeChunks, writeForSync } from '../../shared/model/chunks.ts'
 import type { Chunks } from '../host/jobs.ts'
-import { writeForSync } from '../host/writes.ts'
 import { type Attributes, setAttributes } from './attributes.ts'
-import { rangeOf, writeChunks } from './contents.ts'
+import { rangeOf } from './contents.ts'
 import { requireRoom } from './file-systems.ts'
 import type { Inode } from './inode.ts'
 import { makeFile, orDiscard, renameIn, temporarySlot } from './names.ts'

@@ -42,7 +42,7 @@ export async function servePlane(
   const front = createFront(plane, new Map([['idle', Buffer.from('idle')]]))
   const watched: Api = new Hono()
   watched.all('*', ({ req, env }) => around(req.raw, async (request) => front.fetch(request, env)))
-  const gateway = { upstream: new EmbeddedApi(watched), spoolDirectory: dir, log: complaints }
+  const gateway = { upstream: new EmbeddedApi(watched), spool: { directory: dir }, log: complaints }
   const url = await listenHttp(gateway, await freePort(), teardown)
   return { url, release: `${url}${RELEASES_PATH}/idle` }
 }

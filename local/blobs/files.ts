@@ -5,9 +5,8 @@ import { dirname, join } from 'node:path'
 import { codeOf, ignoreMissing } from '../../agent/host/errors.ts'
 import { ensureDirectory, syncPath } from '../../agent/host/files.ts'
 import { runTool } from '../../agent/host/tools.ts'
-import { writeForSync } from '../../agent/host/writes.ts'
 import type { ByteRange } from '../../shared/cloud/blobs.ts'
-import { BATCH_BYTES } from '../../shared/model/chunks.ts'
+import { BATCH_BYTES, writeForSync } from '../../shared/model/chunks.ts'
 
 /** Neither half starts with a dot, so no key leaves the directory or names `INCOMING`. */
 const KEY = /^[\w-][\w.-]*\/[\w-][\w.-]*$/

@@ -2,6 +2,7 @@
 export const BATCH_BYTES = 512 * 1024
 /** A slow sender's chunks may be single bytes, each of which takes some hundred to hold. */
 const BATCH_CHUNKS = 1024
+const WRITE_BACK_BYTES = 4 * 2 ** 20
 
 /**
  * Gathers the next batch while `write` works on one. Its calls do not overlap, and however this ends,
@@ -32,13 +33,14 @@ export async function writeInBatches<T extends Uint8Array>(
 }
 
 /** What a file handle of Node's has. */
-interface Vectored {
+export interface OpenFile {
   writev(buffers: Uint8Array[], position: number): Promise<{ bytesWritten: number }>
+  datasync(): Promise<void>
 }
 
 /** A write may take only a part, as on a disk that is filling up. Returns the position after it. */
 export async function writeBatch(
-  file: Vectored,
+  file: Pick<OpenFile, 'writev'>,
   batch: Uint8Array[],
   start: number,
 ): Promise<number> {
@@ -51,6 +53,43 @@ export async function writeBatch(
       bytesWritten -= taken
       return taken < chunk.length ? [chunk.subarray(taken)] : []
     })
+  }
+  return position
+}
+
+/** Returns the position after them. */
+export async function writeChunks(
+  file: OpenFile,
+  chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+  start = 0,
+): Promise<number> {
+  let position = start
+  await writeInBatches(chunks, async (batch) => {
+    position = await writeBatch(file, batch, position)
+  })
+  return position
+}
+
+/** For a file that is synced next. The disk works while the bytes arrive, and leaves little for then. */
+export async function writeForSync(
+  file: OpenFile,
+  chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+): Promise<number> {
+  let [position, syncedUpTo] = [0, 0]
+  let syncing: Promise<void> | undefined
+  try {
+    await writeInBatches(chunks, async (batch) => {
+      position = await writeBatch(file, batch, position)
+      if (syncing || position - syncedUpTo < WRITE_BACK_BYTES) return
+      syncedUpTo = position
+      // The kernel tells of a failure only once, so one that has failed stays, and is awaited below.
+      syncing = file.datasync().then(() => {
+        syncing = undefined
+      })
+      syncing.catch(() => undefined)
+    })
+  } finally {
+    await syncing
   }
   return position
 }

@@ -105,7 +105,7 @@ test('a reader that hangs up after the last byte, just before the end is seen, d
 })
 
 test("takes the gateway's spooled file without a copy, once, and only as its URL allows", async () => {
-  const spool = new Spool(scratch.path)
+  const spool = new Spool({ directory: scratch.path, isKept: true })
   onTestFinished(() => spool.discard())
   const [five, four] = await Promise.all([
     spool.add([Buffer.from('five!')]),

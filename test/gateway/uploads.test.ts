@@ -139,10 +139,12 @@ inBothHomes((start) => {
 })
 
 test('the spool refuses a file as soon as it passes the limit, and says if it has no room', async () => {
-  const spool = new Spool(tmpdir(), 4)
+  const spool = new Spool({ directory: tmpdir() }, 4)
   const add = (to, ...texts) => to.add(Readable.from(texts.map((text) => Buffer.from(text))))
   expect((await add(spool, 'ab', 'cd')).size).toBe(4)
   await expect(add(spool, 'ab', 'cde')).rejects.toMatchObject({ answer: { status: 413 } })
   await spool.discard()
-  await expect(add(new Spool('/dev/null'), 'a')).rejects.toMatchObject({ answer: { status: 507 } })
+  await expect(add(new Spool({ directory: '/dev/null' }), 'a')).rejects.toMatchObject({
+    answer: { status: 507 },
+  })
 })

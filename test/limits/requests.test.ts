@@ -23,7 +23,7 @@ beforeAll(async () => {
   teardown.add(scratch.remove)
   port = await freePorts()
   const upstream = new EmbeddedApi(createFront(berth, new Map()))
-  const options = { upstream, spoolDirectory: scratch.path, log: berth.services.log }
+  const options = { upstream, spool: { directory: scratch.path }, log: berth.services.log }
   const { tenant } = await berth.newTenant()
   client = httpClient(await listenHttp(options, port, teardown), tenant.token)
 })

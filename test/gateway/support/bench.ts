@@ -63,7 +63,12 @@ export async function startBench(home, options = {}) {
   const upstream =
     home === 'embedded' ? new EmbeddedApi(api, { token: TOKEN }) : await remote(behind)
   const server = createServer()
-  const gateway = new Gateway(server, { upstream, spoolDirectory: scratch.path, log, ...options })
+  const gateway = new Gateway(server, {
+    upstream,
+    spool: { directory: scratch.path },
+    log,
+    ...options,
+  })
   const url = await listening(server)
   onTestFinished(async () => {
     await gateway.close()
