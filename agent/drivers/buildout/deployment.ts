@@ -26,19 +26,27 @@ export class Deployment {
     return (await readJson(this.file, record))?.fingerprint === fingerprintOf(spec, state)
   }
 
-  /** Returns whether buildout had to run. */
+  /**
+   * Returns whether buildout had to run. If so, `afterRun` is called as soon as that has ended well,
+   * since the report of its children takes the start of another Python.
+   */
   async ensure(
     partition: Partition,
     spec: WorkloadSpec,
     state: 'started' | 'stopped',
     signal: AbortSignal,
+    afterRun?: () => Promise<void>,
   ): Promise<boolean> {
     if (await this.isFor(spec, state)) return false
     // A run that is cut short leaves the partition fit for neither the old wish nor the new.
     await rm(this.file, { force: true })
     await syncPath(this.dir)
     await partition.instantiate(state, signal)
-    await writeJson(this.file, { fingerprint: fingerprintOf(spec, state) })
+    const concluding = partition
+      .reportChildren(signal)
+      .then(() => writeJson(this.file, { fingerprint: fingerprintOf(spec, state) }))
+    const results = await Promise.allSettled([concluding, afterRun?.()])
+    for (const result of results) if (result.status === 'rejected') throw result.reason
     return true
   }
 }

@@ -60,7 +60,7 @@ export class Partition {
     this.certificate = join(this.folder, 'certificate.pem')
   }
 
-  /** Runs buildout, and tells the control plane which children that has requested. */
+  /** Runs buildout. */
   async instantiate(state: 'started' | 'stopped', signal: AbortSignal): Promise<void> {
     const { instance, release, site } = this.parts
     const connection = await this.parts.connect(signal)
@@ -80,8 +80,14 @@ export class Partition {
     const command = ['/bin/sh', '-c', INSTANTIATE, 'berth', ...words]
     const job = { name: '@buildout', title: 'Buildout', command, log, timeoutMs: BUILDOUT_LIMIT_MS }
     await runToEnd({ ...site, environment }, job, signal)
+  }
+
+  /** Tells the control plane which children the last run of buildout has requested. */
+  async reportChildren(signal: AbortSignal): Promise<void> {
+    const { partition } = await this.master()
+    const { data } = this.parts.instance.paths
     // slapos.slap keeps this list. A release that does not use that has none.
-    const requested = join(instance.paths.data, `.slapos-request-transaction-${partition}`)
+    const requested = join(data, `.slapos-request-transaction-${partition}`)
     if (existsSync(requested)) await this.callMaster('children', requested, signal)
   }
 

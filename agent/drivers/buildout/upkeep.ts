@@ -88,11 +88,15 @@ export class Upkeep {
   private async deploy(order: Order): Promise<void> {
     const { partition, deployment, supervision, timing } = this.parts
     const { signal } = order.superseded
+    const life = this.life.signal
+    const follow = async (afresh: boolean): Promise<void> =>
+      this.programs.follow(await programsIn(supervision.instance.paths.data), afresh, life)
     for (let failures = 1; !signal.aborted; failures++) {
       try {
-        const hasRun = await deployment.ensure(partition, order.spec, 'started', this.life.signal)
-        const programs = await programsIn(supervision.instance.paths.data)
-        await this.programs.follow(programs, hasRun, this.life.signal)
+        const hasRun = await deployment.ensure(partition, order.spec, 'started', life, () =>
+          follow(true),
+        )
+        if (!hasRun) await follow(false)
         order.isDeployed = true
         return this.judge(order, { state: 'starting' })
       } catch (error) {
