@@ -66,10 +66,12 @@ export async function buildSimulation(plant?: Plant) {
 const standIns: Plugin = {
   name: 'stand-ins',
   setup(bundler) {
-    bundler.onResolve({ filter: /\/(ticker|processes|watchdog)\.ts$/ }, ({ path, importer }) =>
-      importer.startsWith(join(ROOT, 'agent'))
-        ? { path: join(ROOT, 'test/simulation/computers/stand-ins', basename(path)) }
-        : undefined,
+    bundler.onResolve(
+      { filter: /\/(ticker|processes|watchdog|disk-walk)\.ts$/ },
+      ({ path, importer }) =>
+        importer.startsWith(join(ROOT, 'agent'))
+          ? { path: join(ROOT, 'test/simulation/computers/stand-ins', basename(path)) }
+          : undefined,
     )
   },
 }
