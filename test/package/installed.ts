@@ -16,7 +16,10 @@ export async function run(cwd, [command, ...args], env = {}) {
 }
 
 export function npm(cwd, ...args) {
-  return run(cwd, ['npm', ...args, '--prefer-offline', '--no-audit', '--no-update-notifier'])
+  const flags = ['--prefer-offline', '--no-audit', '--no-update-notifier']
+  return run(cwd, ['npm', ...args, ...flags], {
+    NODE_EXTRA_CA_CERTS: process.env.REGISTRY_CA_CERTS,
+  })
 }
 
 /** `command` is the link that npm made, and `home` the package's directory. */

@@ -1,10 +1,8 @@
-import 'reflect-metadata'
 import { KeyObject, webcrypto } from 'node:crypto'
 import { once } from 'node:events'
 import http from 'node:http'
 import https from 'node:https'
 import type { AddressInfo } from 'node:net'
-import { SubjectAlternativeNameExtension, X509CertificateGenerator } from '@peculiar/x509'
 import { onTestFinished } from 'vitest'
 import { serveFiles } from '../../support/packages.ts'
 
@@ -61,6 +59,11 @@ export const issued = async () =>
   certified({ issuer: 'CN=authority', signingKey: (await newKeys()).privateKey })
 
 async function certified(signer = {}): Promise<Tls> {
+  // Slow to load, and few of the files that use a server need a certificate.
+  await import('reflect-metadata')
+  const { SubjectAlternativeNameExtension, X509CertificateGenerator } = await import(
+    '@peculiar/x509'
+  )
   const { publicKey, privateKey } = await newKeys()
   const certificate = await X509CertificateGenerator.create({
     subject: 'CN=test',
