@@ -7,7 +7,7 @@ import { slaposCases } from './slapos-cases.ts'
 import { slaptoolCases } from './slaptool-cases.ts'
 import { snappyCases } from './snappy-cases.ts'
 import { visitCases } from './visit-cases.ts'
-import { EVERYONE, setUp } from './world.ts'
+import { EVERYONE, newStrangers, setUp } from './world.ts'
 
 const berth = useControlPlane()
 
@@ -21,11 +21,20 @@ const twins = routes.filter(({ name }) => name.endsWith('AsContainer'))
 const originals = routes.filter((route) => !twins.includes(route))
 
 const readWorlds = new Map()
+let idleStrangers
+
+/** Only a change that they are allowed to make uses strangers up. */
+async function strangersFor(method, allowed) {
+  if (method !== 'get' && allowed.some((who) => who.startsWith('stranger')))
+    return newStrangers(berth)
+  idleStrangers ??= await newStrangers(berth)
+  return idleStrangers
+}
 
 /** A GET changes nothing, so those that need the same share a world, which is slow to make. */
-async function worldFor({ method }, prepare) {
+async function worldFor({ method }, prepare, allowed) {
   if (method === 'get' && readWorlds.has(prepare)) return readWorlds.get(prepare)
-  const world = await setUp(berth)
+  const world = await setUp(berth, await strangersFor(method, allowed))
   await prepare?.(world, berth)
   if (method === 'get') readWorlds.set(prepare, world)
   return world
@@ -46,7 +55,7 @@ test('a route under /containers is its twin under /instances, but for the path',
 
 test.each(originals)('$name opens to exactly those who may use it', async (route) => {
   const { allowed, prepare, status: expected, sharedId, ...parts } = cases[route.name]
-  const world = await worldFor(route, prepare)
+  const world = await worldFor(route, prepare, allowed)
   const [target, part, subpart, query, body] = await Promise.all(
     ['id', 'part', 'subpart', 'query', 'body'].map((each) => parts[each]?.(world)),
   )

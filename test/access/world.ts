@@ -1,15 +1,23 @@
 import { OPERATOR_TOKEN } from '../support/control-plane.ts'
 
+/** Another account, with a computer and an instance: their tokens. */
+export async function newStrangers(berth) {
+  const { tenant, computer } = await berth.readyTenant()
+  return {
+    "stranger's instance": (await computer.inside(await tenant.create('foreign'))).token,
+    "stranger's computer": computer.token,
+    stranger: tenant.token,
+  }
+}
+
 /** An owner's records, and a token for each kind of caller that could come after them. */
-export async function setUp(berth) {
+export async function setUp(berth, strangers) {
   const { tenant: owner, computer } = await berth.readyTenant(8)
   const parent = await computer.inside(await owner.create('parent'))
   const url = await parent.create('target')
   const instance = await computer.inside(url)
   const child = await computer.inside(await instance.create('child'))
   const sibling = await computer.inside(await parent.create('sibling'))
-  const stranger = await berth.readyTenant()
-  const foreign = await stranger.computer.inside(await stranger.tenant.create('foreign'))
   const newToken = async (terms) => (await owner.post('/api/v1/token', terms)).body
   return {
     owner,
@@ -18,9 +26,7 @@ export async function setUp(berth) {
     spare: { token: await newToken(), certificate: (await owner.post('/api/v1/certificate')).body },
     tokens: {
       anonymous: undefined,
-      "stranger's instance": foreign.token,
-      "stranger's computer": stranger.computer.token,
-      stranger: stranger.tenant.token,
+      ...(strangers ?? (await newStrangers(berth))),
       'sibling instance': sibling.token,
       'sibling computer': (await owner.addComputer('sibling')).token,
       'read-only': (await newToken({ read_only: true })).token,

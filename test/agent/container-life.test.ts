@@ -1,7 +1,6 @@
 import { spawn } from 'node:child_process'
 import { readdirSync, readFileSync } from 'node:fs'
 import { rm } from 'node:fs/promises'
-import { join } from 'node:path'
 import { text } from 'node:stream/consumers'
 import { describe, expect, test } from 'vitest'
 import { hostNameOf } from '../../agent/confinement/names.ts'
@@ -9,10 +8,10 @@ import { MAX_CONSOLE_BYTES } from '../../agent/drivers/container/run/keeper.ts'
 import { containerState } from '../../shared/protocol/container.ts'
 import { busyboxImage, obstacleToContainerTests, ociImage } from '../support/images.ts'
 import { inSandbox, sandboxed } from '../support/sandbox.ts'
+import { bundledProgram } from './support/bundled-program.ts'
 import { containerComputer, FORCE, PATIENT, SPEC, traces } from './support/container-bench.ts'
 import { isRunning, never, writtenTo } from './support/host.ts'
 
-const STARTER = join(import.meta.dirname, 'support/container-starter.ts')
 const STARTED = { state: 'started' }
 const HALTED = { state: 'halted', cause: 'itself' }
 /** It says that it was asked to shut down, and does not. */
@@ -24,6 +23,8 @@ const stubborn = () =>
 sandboxed(import.meta.filename, define, obstacleToContainerTests)
 
 function define() {
+  const starter = bundledProgram('container-starter.ts')
+
   describe.each(['crun', 'runc'])('with %s', (runtime) => {
     test('boots, shuts down cleanly, keeps its files, and leaves nothing', async () => {
       const before = traces()
@@ -237,7 +238,7 @@ nft flush ruleset; ip link delete $(ls /run/netns); ip -all netns delete; rm -r 
     const computer = await containerComputer()
     const box = await computer.create()
     const run = { parameters: {}, rerun: 0, shared: [], resources: {}, container: SPEC }
-    const args = ['--import=tsx', STARTER, box.paths.dir, JSON.stringify(run)]
+    const args = [starter(), box.paths.dir, JSON.stringify(run)]
     for (let ms = 10, said = ''; !said.includes('done'); ms *= 1.6) {
       const agent = spawn(process.execPath, args, { stdio: ['ignore', 'pipe', 'inherit'] })
       agent.stdout.once('data', () => setTimeout(() => agent.kill('SIGKILL'), ms))

@@ -10,6 +10,7 @@ import { TABLE_NAME } from '../../local/engines/dynamodb.ts'
 import { Teardown } from '../../local/teardown.ts'
 import { provisionAccount } from '../../shared/actions/accounts/accounts.ts'
 import { readEvents } from '../../shared/actions/operations/events.ts'
+import { tableShape } from '../../shared/store/schema.ts'
 import { Table } from '../../shared/store/table.ts'
 import { apiClient, instanceBody } from './client.ts'
 import { scratchDirectory } from './scratch.ts'
@@ -109,12 +110,15 @@ export function useControlPlane() {
 
     /** Resolves once every wide change has been carried out. */
     async settled() {
-      const pending = () =>
+      const fanoutsIn = (IndexName) =>
         berth.dump({
+          IndexName,
           FilterExpression: 'begins_with(pk, :kind)',
           ExpressionAttributeValues: { ':kind': { S: 'fanout#' } },
         })
-      await expect.poll(pending, { timeout: 120_000, interval: 100 }).toEqual([])
+      // Reading the whole table again and again would take the engine from the work that is awaited.
+      for (const index of [tableShape.dueIndex.name, undefined])
+        await expect.poll(() => fanoutsIn(index), { timeout: 120_000, interval: 100 }).toEqual([])
     },
 
     /** From now on, collects what is committed to the items that `recordsOf` would give. */
