@@ -37,7 +37,7 @@ export async function startControlPlane(
   { tableFile, blobDirectory, openTable, secrets, log, now }: ControlPlaneOptions,
   teardown: Teardown,
 ): Promise<ControlPlane> {
-  const table = await startTableEngine(tableFile)
+  const table = await startTableEngine(tableFile, { isOnlyWriter: true })
   teardown.add(table.stop)
   const gate = await openTable?.(table)
   const queues = await startQueueEngine()

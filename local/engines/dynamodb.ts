@@ -5,10 +5,16 @@ import { CreateTableCommand, DynamoDBClient } from '@aws-sdk/client-dynamodb'
 import { tableDefinition } from '../../shared/store/schema.ts'
 import { clientSettings } from './client-settings.ts'
 import { Connections } from './connections.ts'
-import { callDirectly } from './direct-calls.ts'
+import { callDirectly, callsTo } from './direct-calls.ts'
+import { TableCache } from './table-cache.ts'
 import { tableProgram } from './table-program.ts'
 
 export const TABLE_NAME = 'berth'
+
+interface TableOptions {
+  /** No record is written but through `client`, which may then answer reads from memory. */
+  isOnlyWriter?: boolean
+}
 
 export interface TableEngine {
   client: DynamoDBClient
@@ -26,10 +32,13 @@ const PORT_TRIES = 3
 const CALLS_AT_ONCE = 32
 
 /** Runs dynoxide on loopback, with Berth's table in `file`. */
-export async function startTableEngine(file: string): Promise<TableEngine> {
+export async function startTableEngine(
+  file: string,
+  options: TableOptions = {},
+): Promise<TableEngine> {
   for (let tries = 1; ; tries++) {
     try {
-      return await startOn(await freePort(), file)
+      return await startOn(await freePort(), file, options)
     } catch (error) {
       // dynoxide cannot choose a port itself, and another process may take ours first.
       if (tries === PORT_TRIES) throw error
@@ -37,7 +46,11 @@ export async function startTableEngine(file: string): Promise<TableEngine> {
   }
 }
 
-async function startOn(port: number, file: string): Promise<TableEngine> {
+async function startOn(
+  port: number,
+  file: string,
+  { isOnlyWriter }: TableOptions,
+): Promise<TableEngine> {
   const command = [
     tableProgram(),
     'serve',
@@ -73,7 +86,8 @@ async function startOn(port: number, file: string): Promise<TableEngine> {
   const settings = clientSettings(port)
   const connections = new Connections(port, CALLS_AT_ONCE)
   const client = new DynamoDBClient({ ...settings, cacheMiddleware: true })
-  callDirectly(client, 'DynamoDB_20120810', connections)
+  const call = callsTo('DynamoDB_20120810', connections)
+  callDirectly(client, isOnlyWriter ? new TableCache(call).call : call)
   let stopping = false
   const stop = async (): Promise<void> => {
     stopping = true

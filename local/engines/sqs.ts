@@ -3,7 +3,8 @@ import { CreateQueueCommand, GetQueueAttributesCommand, SQSClient } from '@aws-s
 import { buildApp } from 'fauxqs'
 import { clientSettings } from './client-settings.ts'
 import { Connections, type EngineAnswer } from './connections.ts'
-import { callDirectly } from './direct-calls.ts'
+import { callDirectly, callsTo } from './direct-calls.ts'
+import { QuietQueues } from './quiet-queues.ts'
 
 export interface QueueEngine {
   client: SQSClient
@@ -37,8 +38,9 @@ export async function startQueueEngine(): Promise<QueueEngine> {
   const settings = clientSettings(port)
   // Without a limit, since each agent's long poll holds one.
   const connections = new Connections(port)
+  const engine = new QuietQueues(connections)
   const client = new SQSClient({ ...settings, cacheMiddleware: true })
-  callDirectly(client, 'AmazonSQS', connections)
+  callDirectly(client, callsTo('AmazonSQS', engine))
   let isStopped = false
 
   const { QueueUrl } = await client.send(
@@ -54,7 +56,7 @@ export async function startQueueEngine(): Promise<QueueEngine> {
     endpoint: settings.endpoint,
     deadLetterArn: Attributes.QueueArn,
     async call(target, payload) {
-      const { status, head, body } = await connections.call(target, payload).catch((error) => {
+      const { status, head, body } = await engine.call(target, payload).catch((error) => {
         if (isStopped) return STOPPED
         throw error
       })
@@ -64,6 +66,7 @@ export async function startQueueEngine(): Promise<QueueEngine> {
     async stop() {
       isStopped = true
       connections.close()
+      engine.stop()
       await app.close()
     },
   }

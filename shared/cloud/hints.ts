@@ -3,6 +3,8 @@ import { EventEmitter } from 'node:events'
 export interface Subscription {
   /** Ends early at a hint, and at once if one came since the last pause. */
   pause(ms: number): Promise<void>
+  /** Whether a hint has come since the last pause. */
+  isHinted(): boolean
   end(): void
 }
 
@@ -38,6 +40,7 @@ export class Hints {
         }
         hinted = false
       },
+      isHinted: () => hinted,
       end: () => this.topics.off(topic, listener),
     }
   }

@@ -15,4 +15,12 @@ export class Recent<T> {
     if (oldest !== undefined) this.entries.delete(oldest)
     return value
   }
+
+  delete(key: string): void {
+    this.entries.delete(key)
+  }
+
+  clear(): void {
+    this.entries.clear()
+  }
 }

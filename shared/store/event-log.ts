@@ -16,6 +16,9 @@ export interface EventPage {
   cursor: EventCursor
 }
 
+/** So many are read by their keys, which `berth local` has in memory. A query costs less for more. */
+const FEW = 3
+
 interface LaneEnd {
   lane: number
   position: number
@@ -51,8 +54,7 @@ export class EventLog {
       (await this.ends.list()).map(async ({ lane, position }) => {
         const seen = cursor[lane] ?? 0
         if (position <= seen) return []
-        const events = await this.lane(lane).list({ after: positionId(seen), limit })
-        return beforeOpenGap(events, seen, now)
+        return beforeOpenGap(await this.following(lane, seen, position, limit), seen, now)
       }),
     )
     const page = interleave(lanes).slice(0, limit)
@@ -65,6 +67,15 @@ export class EventLog {
     const cursor = Array<number>(LANES).fill(0)
     for (const { lane, position } of await this.ends.list()) cursor[lane] = position
     return cursor
+  }
+
+  /** A listener is mostly a few events behind, and those have just been written. */
+  private async following(lane: number, seen: number, last: number, limit: number) {
+    if (last - seen <= Math.min(FEW, limit)) {
+      const ids = Array.from({ length: last - seen }, (_, index) => positionId(seen + 1 + index))
+      return this.lane(lane).getMany(ids)
+    }
+    return this.lane(lane).list({ after: positionId(seen), limit })
   }
 
   private get ends(): Collection<LaneEnd> {

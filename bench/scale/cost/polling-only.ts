@@ -21,6 +21,7 @@ export class PollingOnly extends Hints {
         heldMs += ms
         if (heldMs >= WORK_MS) await this.finishWork()
       },
+      isHinted: () => false,
       end() {},
     }
   }
