@@ -17,6 +17,7 @@ import { Admission } from './link/admission.ts'
 import { Api } from './link/api.ts'
 import { Blobs } from './link/blobs.ts'
 import { Capabilities } from './link/capabilities.ts'
+import { type Channel, networkChannel } from './link/channel.ts'
 import { Link } from './link/link.ts'
 import { slapConnector } from './link/slap-connector.ts'
 import { Packages } from './packages/packages.ts'
@@ -42,6 +43,8 @@ export interface AgentOptions {
   ip?: string
   /** One with slapos.core, for buildout releases. By default, that of the `slapos` on PATH. */
   python?: string
+  /** In place of the network, for a control plane in this process. */
+  channel?: Channel
   /** Whether it may use a directory that was another computer's. */
   takesOver?: boolean
   log: Log
@@ -75,7 +78,8 @@ export async function startAgent(
 ): Promise<RunningAgent> {
   const { log, partitions, clock = systemClock } = options
   const http = new HttpClient(options.ca)
-  const api = new Api(options.url, options.token, http, new Admission(log))
+  const channel = options.channel ?? networkChannel(http)
+  const api = new Api(options.url, options.token, channel, new Admission(log))
   const directory = await AgentDirectory.open(options.dataDir)
   if (options.takesOver) directory.disown()
   const drivers = options.drivers ?? usualDrivers(directory, api, options)
@@ -137,13 +141,12 @@ export async function startAgent(
   })
   const recordings = new Recordings(homes, settings.recorded, log)
   const visits = new Visits(
-    { api, http, blobs, homes, reconciler, seats, recordings, settings, log },
+    { api, blobs, homes, reconciler, seats, recordings, settings, log },
     life.signal,
   )
   const link = new Link(
     {
       api,
-      http,
       directory,
       reconciler,
       commands,

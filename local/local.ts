@@ -5,6 +5,7 @@ import type { Log } from '../shared/model/log.ts'
 import { type Connection, publishConnection } from './connection.ts'
 import { startControlPlane } from './control-plane.ts'
 import type { DataDirectory } from './data-directory.ts'
+import { embeddedChannel } from './embedded-channel.ts'
 import { openEntrances } from './entrances.ts'
 import { ensureFirstAccount } from './first-account.ts'
 import { createFront, type Examples, withConsole } from './front.ts'
@@ -74,6 +75,7 @@ export function startLocal(options: LocalOptions, signal: AbortSignal): Promise<
           // No flag sets it, and nobody expects their only machine to be full at a hundred.
           partitions: limits.partitions,
           ca: authority,
+          channel: embeddedChannel(front, relay),
           // The first account's computer is made anew if it was retired.
           takesOver: true,
           log,

@@ -122,6 +122,17 @@ export class HttpClient implements Sender {
   }
 }
 
+/** Node's own `text` iterates, which takes longer than the rest of a small call. */
+export function textOf(response: Readable): Promise<string> {
+  return new Promise((resolve, reject) => {
+    let text = ''
+    response.setEncoding('utf8').on('data', (chunk) => {
+      text += chunk
+    })
+    response.on('end', () => resolve(text)).on('error', reject)
+  })
+}
+
 export function isBrokenConnection(error: unknown): boolean {
   if (BROKEN_CONNECTION.test(codeOf(error) ?? '')) return true
   return error instanceof Error && isBrokenConnection(error.cause)

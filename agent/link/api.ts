@@ -1,4 +1,3 @@
-import { text } from 'node:stream/consumers'
 import { z } from 'zod'
 import { isHttpUrl } from '../../shared/model/text.ts'
 import {
@@ -31,8 +30,8 @@ import {
 } from '../../shared/protocol/slap-connection.ts'
 import { type VisitClaim, type VisitResult, visitOrder } from '../../shared/protocol/visits.ts'
 import { withTimeout } from '../async/signals.ts'
-import type { HttpClient } from '../host/http.ts'
 import type { Admission } from './admission.ts'
+import type { Channel } from './channel.ts'
 
 /** A little over the time that API Gateway allows. */
 const CALL_TIMEOUT_MS = 35_000
@@ -81,7 +80,7 @@ export class Api {
   constructor(
     url: string,
     private readonly token: string,
-    private readonly http: HttpClient,
+    readonly channel: Channel,
     readonly admission: Admission,
   ) {
     if (!isHttpUrl(url)) {
@@ -224,7 +223,7 @@ export class Api {
 
   private call(method: string, path: string, parent: AbortSignal, body?: Body): Promise<string> {
     return withTimeout(CALL_TIMEOUT_MS, parent, async (signal) => {
-      const response = await this.http.send(new URL(this.url + path), {
+      const { status, text } = await this.channel.call(new URL(this.url + path), {
         method,
         headers: {
           authorization: `Bearer ${this.token}`,
@@ -234,11 +233,9 @@ export class Api {
         body: typeof body === 'object' ? JSON.stringify(body) : body,
         signal,
       })
-      const reply = await text(response)
-      const status = response.statusCode ?? 0
       if (status === 401) this.admission.refuse()
-      if (status >= 300) throw new ApiError(status, reply)
-      return reply
+      if (status >= 300) throw new ApiError(status, text)
+      return text
     })
   }
 }

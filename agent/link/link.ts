@@ -1,4 +1,3 @@
-import type { Message } from '@aws-sdk/client-sqs'
 import { z } from 'zod'
 import { backoffMs } from '../../shared/model/backoff.ts'
 import { type Log, messageOf } from '../../shared/model/log.ts'
@@ -10,14 +9,13 @@ import { Sleeper } from '../async/sleeper.ts'
 import { Tasks } from '../async/tasks.ts'
 import { anyCommand, type Commands } from '../commands/commands.ts'
 import type { AgentDirectory } from '../directory.ts'
-import type { HttpClient } from '../host/http.ts'
 import type { Packages } from '../packages/packages.ts'
 import type { Homes } from '../reconcile/homes.ts'
 import type { Reconciler } from '../reconcile/reconciler.ts'
 import type { Visits } from '../visits/visits.ts'
 import { Pulse, type PulseParts } from './pulse.ts'
 import { type AnyQuestion, answerTo, anyQuestion } from './questions.ts'
-import { Queue } from './queue.ts'
+import { type Message, Queue } from './queue.ts'
 import { refusalOf } from './refusals.ts'
 
 const RECONNECT = { firstMs: 50, longestMs: 3000 }
@@ -41,7 +39,6 @@ const anyMessage = z.discriminatedUnion('kind', [
 ])
 
 export interface LinkParts extends PulseParts {
-  http: HttpClient
   directory: AgentDirectory
   reconciler: Reconciler
   homes: Homes
@@ -66,7 +63,7 @@ export class Link {
     private readonly parts: LinkParts,
     private readonly signal: AbortSignal,
   ) {
-    this.queue = new Queue(parts.api, parts.http, signal)
+    this.queue = new Queue(parts.api, signal)
     this.pulse = new Pulse(parts, () => this.askForResync(), signal)
   }
 
@@ -239,7 +236,7 @@ export class Link {
   }
 }
 
-function bodyOf({ Body = '' }: Message): unknown {
+function bodyOf({ Body }: Message): unknown {
   try {
     return JSON.parse(Body)
   } catch {

@@ -1,13 +1,7 @@
-import {
-  ChangeMessageVisibilityCommand,
-  DeleteMessageCommand,
-  type Message,
-  ReceiveMessageCommand,
-  SQSClient,
-} from '@aws-sdk/client-sqs'
+import { z } from 'zod'
 import { withTimeout } from '../async/signals.ts'
-import type { HttpClient } from '../host/http.ts'
 import type { Api } from './api.ts'
+import { Sqs } from './sqs.ts'
 
 export const POLL_SECONDS = 20
 const CALL_TIMEOUT_MS = (POLL_SECONDS + 10) * 1000
@@ -16,9 +10,18 @@ export const RENEWAL_MARGIN_SECONDS = 300
 const HOPELESS_RECEIVES = 20
 const HOPELESS_PAUSE_SECONDS = 60
 
+const message = z.object({
+  MessageId: z.string(),
+  ReceiptHandle: z.string(),
+  Body: z.string(),
+  Attributes: z.object({ ApproximateReceiveCount: z.string().optional() }).optional(),
+})
+export type Message = z.infer<typeof message>
+
+const received = z.object({ Messages: z.array(message).nullish() })
+
 interface Access {
-  client: SQSClient
-  queueUrl: string
+  sqs: Sqs
   renewAt: number
 }
 
@@ -28,72 +31,46 @@ export class Queue {
 
   constructor(
     private readonly api: Api,
-    private readonly http: HttpClient,
     private readonly signal: AbortSignal,
   ) {}
 
   /** Asking for credentials also makes the queue, if it is missing. */
   async renew(): Promise<Access> {
     const askedAt = Date.now()
-    const { queueUrl, region, endpoint, expiresInSeconds, ...credentials } =
-      await this.api.queueCredentials(this.signal)
-    // Never destroyed, since its connections are the HTTP client's.
-    const client = new SQSClient({
-      region,
-      credentials,
-      endpoint: endpoint === undefined ? undefined : this.api.resolve(endpoint).href,
-      useQueueUrlAsEndpoint: false,
-      // The AWS settings of whoever runs the agent are not about this queue.
-      ignoreConfiguredEndpointUrls: true,
-      useFipsEndpoint: false,
-      useDualstackEndpoint: false,
-      defaultsMode: 'standard',
-      retryMode: 'standard',
-      // The second attempt is how the SDK corrects for a wrong clock.
-      maxAttempts: 2,
-      cacheMiddleware: true,
-      requestHandler: { httpAgent: this.http.httpAgent, httpsAgent: this.http.httpsAgent },
-    })
+    const credentials = await this.api.queueCredentials(this.signal)
+    const { queueUrl, endpoint, expiresInSeconds } = credentials
+    const url = endpoint === undefined ? new URL('/', queueUrl) : this.api.resolve(endpoint)
     const goodForSeconds = Math.max(expiresInSeconds / 2, expiresInSeconds - RENEWAL_MARGIN_SECONDS)
-    this.access = { client, queueUrl, renewAt: askedAt + goodForSeconds * 1000 }
+    const sqs = new Sqs(this.api.channel, url, credentials)
+    this.access = { sqs, renewAt: askedAt + goodForSeconds * 1000 }
     return this.access
   }
 
   async receive(): Promise<Message[]> {
-    const { Messages = [] } = await this.call(({ client, queueUrl }, abortSignal) => {
-      const command = new ReceiveMessageCommand({
-        QueueUrl: queueUrl,
-        WaitTimeSeconds: POLL_SECONDS,
-        MaxNumberOfMessages: 10,
-        MessageSystemAttributeNames: ['ApproximateReceiveCount'],
-      })
-      return client.send(command, { abortSignal })
+    const reply = await this.call('ReceiveMessage', {
+      WaitTimeSeconds: POLL_SECONDS,
+      MaxNumberOfMessages: 10,
+      MessageSystemAttributeNames: ['ApproximateReceiveCount'],
     })
-    return Messages
+    const { data } = received.safeParse(reply)
+    if (!data) throw new Error('The answer is not one that SQS gives')
+    return data.Messages ?? []
   }
 
   async delete({ ReceiptHandle }: Message): Promise<void> {
-    await this.call(({ client, queueUrl }, abortSignal) =>
-      client.send(new DeleteMessageCommand({ QueueUrl: queueUrl, ReceiptHandle }), { abortSignal }),
-    )
+    await this.call('DeleteMessage', { ReceiptHandle })
   }
 
   /** Gives the message back, so that it soon reaches the dead-letter queue and frees its group. */
   async reject({ ReceiptHandle, Attributes }: Message): Promise<void> {
     const hopeless = Number(Attributes?.ApproximateReceiveCount) >= HOPELESS_RECEIVES
-    await this.call(({ client, queueUrl }, abortSignal) => {
-      const command = new ChangeMessageVisibilityCommand({
-        QueueUrl: queueUrl,
-        ReceiptHandle,
-        VisibilityTimeout: hopeless ? HOPELESS_PAUSE_SECONDS : 0,
-      })
-      return client.send(command, { abortSignal })
-    })
+    const VisibilityTimeout = hopeless ? HOPELESS_PAUSE_SECONDS : 0
+    await this.call('ChangeMessageVisibility', { ReceiptHandle, VisibilityTimeout })
   }
 
-  private async call<T>(send: (access: Access, signal: AbortSignal) => Promise<T>): Promise<T> {
-    const access =
+  private async call(action: string, input: object): Promise<unknown> {
+    const { sqs } =
       this.access && Date.now() < this.access.renewAt ? this.access : await this.renew()
-    return withTimeout(CALL_TIMEOUT_MS, this.signal, (signal) => send(access, signal))
+    return withTimeout(CALL_TIMEOUT_MS, this.signal, (signal) => sqs.call(action, input, signal))
   }
 }

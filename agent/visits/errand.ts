@@ -1,6 +1,5 @@
 import type { Log } from '../../shared/model/log.ts'
 import type { VisitClaim } from '../../shared/protocol/visits.ts'
-import type { HttpClient } from '../host/http.ts'
 import type { AnyOrder, Api } from '../link/api.ts'
 import type { Blobs } from '../link/blobs.ts'
 import type { Homes } from '../reconcile/homes.ts'
@@ -12,7 +11,6 @@ import type { VisitSettings } from './settings.ts'
 
 export interface VisitParts {
   api: Api
-  http: HttpClient
   blobs: Blobs
   homes: Homes
   reconciler: Reconciler

@@ -8,7 +8,6 @@ import {
   clientMessage,
 } from '../../shared/protocol/stream/channels.ts'
 import { messagesOf, sendMessage } from '../../shared/protocol/stream/control.ts'
-import { dialWebSocket } from '../../shared/protocol/stream/dial.ts'
 import { openStream } from '../../shared/protocol/stream/open-stream.ts'
 import type { Stream } from '../../shared/protocol/stream/stream.ts'
 import type { TerminalSize, VisitFault } from '../../shared/protocol/visits.ts'
@@ -24,12 +23,10 @@ interface Controls {
 export function openMeeting(
   relayUrl: string,
   work: AbortController,
-  { api, http, settings }: VisitParts,
+  { api, settings }: VisitParts,
 ): Meeting {
-  const url = api.resolve(relayUrl)
-  // These trust what the agent trusts, and may have a connection at hand.
-  const agent = ['https:', 'wss:'].includes(url.protocol) ? http.httpsAgent : http.httpAgent
-  return new Meeting(openStream(dialWebSocket(url, { agent })), work, settings.meetingMs)
+  const dial = api.channel.dial(api.resolve(relayUrl))
+  return new Meeting(openStream(dial), work, settings.meetingMs)
 }
 
 /** The computer's end of a visit's stream. A failure of either the stream or the work aborts both. */

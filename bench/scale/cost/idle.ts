@@ -3,6 +3,7 @@
 import { HttpClient } from '../../../agent/host/http.ts'
 import { Admission } from '../../../agent/link/admission.ts'
 import { Api } from '../../../agent/link/api.ts'
+import { networkChannel } from '../../../agent/link/channel.ts'
 import { RESYNC_INTERVAL_MS } from '../../../agent/link/link.ts'
 import { POLL_SECONDS, RENEWAL_MARGIN_SECONDS } from '../../../agent/link/queue.ts'
 import { HOUR_MS, Period, startOfHour } from '../../../agent/usage/period.ts'
@@ -78,7 +79,7 @@ async function withAgentApi<T>(
   const { token, desired } = await rig.addComputer(instances)
   const http = new HttpClient()
   try {
-    const api = new Api(rig.url, token, http, new Admission(complaints))
+    const api = new Api(rig.url, token, networkChannel(http), new Admission(complaints))
     await api.heartbeat(HEARTBEAT, never)
     api.admission.admit()
     await billOf(rig, api.queueCredentials(never))

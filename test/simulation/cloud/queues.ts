@@ -76,7 +76,12 @@ class Queue {
       message.receipt = randomUUID()
       const Attributes = { ApproximateReceiveCount: `${++message.receives}` }
       trace(() => `delivered ${message.Body}`)
-      return { Body: message.Body, ReceiptHandle: message.receipt, Attributes }
+      return {
+        MessageId: message.receipt,
+        Body: message.Body,
+        ReceiptHandle: message.receipt,
+        Attributes,
+      }
     })
   }
 }
@@ -86,7 +91,10 @@ export class QueueService {
   readonly queues = new Map<string, Queue>()
 
   send({ constructor: { name }, input }) {
-    const action = name.replace(/^_|Command\d*$/g, '')
+    return this.call(name.replace(/^_|Command\d*$/g, ''), input)
+  }
+
+  call(action: string, input) {
     return remote(
       async () => {
         const fails = strikes('queue call failed')

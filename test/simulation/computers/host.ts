@@ -4,8 +4,8 @@ import fs, { cpSync } from 'node:fs'
 import net from 'node:net'
 import os from 'node:os'
 import { Readable } from 'node:stream'
-import { SQSClient } from '@aws-sdk/client-sqs'
 import { HttpClient } from '../../../agent/host/http.ts'
+import { Sqs } from '../../../agent/link/sqs.ts'
 import { Errands } from '../../../agent/packages/errands.ts'
 import { abortable } from '../../../shared/model/abortable.ts'
 import { SECOND } from '../../../shared/model/time.ts'
@@ -54,11 +54,10 @@ HttpClient.prototype.exchange = async (url, { method = 'GET', headers = {}, body
   return Object.assign(Readable.from(answer.body ? [answer.body] : []), head)
 }
 
-SQSClient.prototype.send = (command, { abortSignal }) =>
-  abortable(
-    overLink(() => queueService.send(command)),
-    abortSignal,
-  )
+Sqs.prototype.call = function (action, input, signal) {
+  const call = () => queueService.call(action, { QueueUrl: this.credentials.queueUrl, ...input })
+  return abortable(overLink(call), signal)
+}
 
 Errands.prototype.tool = ([tool, , from, to]) =>
   step(() => tool === 'cp' && cpSync(from, to, { recursive: true }))

@@ -1,0 +1,22 @@
+import type { Channel } from '../agent/link/channel.ts'
+import type { Api } from '../functions/api/app.ts'
+import { abortable } from '../shared/model/abortable.ts'
+import { LOOPBACK } from './addresses.ts'
+import type { LocalRelay } from './relay.ts'
+
+/** For the agent in this process. Its calls are checked as any other's, and only touch no socket. */
+export function embeddedChannel(app: Api, relay: LocalRelay): Channel {
+  return {
+    async call(url, { headers, ...init }) {
+      const length = `${Buffer.byteLength(init.body ?? '')}`
+      const request = new Request(url, {
+        ...init,
+        headers: { ...headers, 'content-length': length },
+      })
+      const answer = Promise.resolve(app.fetch(request, { address: LOOPBACK }))
+      const response = await abortable(answer, init.signal)
+      return { status: response.status, text: await response.text() }
+    },
+    dial: (url) => relay.dial(url.href),
+  }
+}
