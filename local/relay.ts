@@ -15,6 +15,8 @@ export const RELAY_PATH = '/relay'
 
 const LONGEST_LIFE = 2 * HOUR
 const LONGEST_IDLE = 10 * MINUTE
+/** An end mostly leaves just before the visit's result, after which its leaving costs no write. */
+const RESULT_MS = 100
 const CLOSE = { normal: 1000, goingAway: 1001, binary: 1003 }
 
 /** The far side of a connection: a WebSocket, or a stream in this process. */
@@ -167,7 +169,8 @@ export class LocalRelay {
         if (!this.parties.delete(connection)) return
         clearTimeout(life)
         clearTimeout(idle)
-        enqueue(() => this.relay.disconnect(connection))
+        const disconnect = (): void => enqueue(() => this.relay.disconnect(connection))
+        setTimeout(disconnect, RESULT_MS).unref()
       },
     }
   }

@@ -184,6 +184,15 @@ test('a handler finds an end that came back through another, whatever comes late
   expect(delivered).toEqual(['1 to b', '2 to c', 'last to c'])
 })
 
+test('an end that leaves after the visit has ended costs no write', async () => {
+  const { visit, start, id } = await lambdas()
+  await visit.change({ outcome: {} })
+  const pair = () => berth.services.store.transact(({ relay }) => relay.pairs.get(visit.id))
+  const before = await pair()
+  await start().disconnect(id('a'))
+  expect(await pair()).toEqual(before)
+})
+
 test('an end is admitted even if its old connection cannot be closed', async () => {
   const { start, id, join, delivered, sockets } = await lambdas()
   const relay = start()

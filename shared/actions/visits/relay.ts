@@ -69,6 +69,8 @@ export class Relay {
       const link = await transaction.relay.link(connection)
       const pair = await transaction.relay.pairs.get(link?.visit)
       if (!link || pair?.connections[link.end] !== connection) return
+      // The other end is leaving too, and has no need to learn of it.
+      if ((await transaction.directory.visits.get(link.visit))?.outcome) return
       await seat(transaction, { ...pair, changedAt: this.services.now() }, link.end, undefined)
     })
   }
