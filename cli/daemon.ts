@@ -10,7 +10,7 @@ export const terminalLog: Log = {
 
 function writeEntry(level: string, message: string, fields: LogFields | undefined): void {
   const details = fields ? ` ${loggable(fields)}` : ''
-  console.error(`${new Date().toISOString()} ${level} ${message}${details}`)
+  process.stderr.write(`${new Date().toISOString()} ${level} ${message}${details}\n`)
 }
 
 export interface Daemon {

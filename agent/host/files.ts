@@ -1,10 +1,19 @@
 import { randomBytes } from 'node:crypto'
-import { readFileSync } from 'node:fs'
-import { chmod, mkdir, open, readFile, rename, rm } from 'node:fs/promises'
+import fs from 'node:fs'
+import { chmod, mkdir, readFile, rename, rm } from 'node:fs/promises'
 import { dirname } from 'node:path'
+import { promisify } from 'node:util'
 import type { z } from 'zod'
 import { messageOf } from '../../shared/model/log.ts'
 import { ignoreMissing } from './errors.ts'
+
+// By plain descriptors. With a `FileHandle`, a write would go to the thread pool twice as often.
+const open = promisify(fs.open)
+const writeFile = promisify(fs.writeFile)
+const fsync = promisify(fs.fsync)
+
+const { O_WRONLY, O_CREAT, O_EXCL, O_SYNC } = fs.constants
+const NEW_AND_SYNCED = O_WRONLY | O_CREAT | O_EXCL | O_SYNC
 
 export interface Owner {
   uid: number
@@ -20,14 +29,13 @@ export async function writeFileAtomic(
 ): Promise<void> {
   const temporary = `${path}.${randomBytes(6).toString('hex')}.tmp`
   try {
-    const file = await open(temporary, 'wx', mode)
+    const fd = await open(temporary, NEW_AND_SYNCED, mode)
     try {
-      await file.writeFile(data)
-      if (owner) await file.chown(owner.uid, owner.gid)
-      await file.chmod(mode)
-      await file.sync()
+      if (owner) fs.fchownSync(fd, owner.uid, owner.gid)
+      fs.fchmodSync(fd, mode)
+      await (data.length > 0 ? writeFile(fd, data) : fsync(fd))
     } finally {
-      await file.close()
+      fs.closeSync(fd)
     }
     await rename(temporary, path)
   } catch (error) {
@@ -38,8 +46,8 @@ export async function writeFileAtomic(
 }
 
 export async function syncPath(path: string | Buffer): Promise<void> {
-  const handle = await open(path, 'r')
-  await handle.sync().finally(() => handle.close())
+  const fd = fs.openSync(path, 'r')
+  await fsync(fd).finally(() => fs.closeSync(fd))
 }
 
 /** Writes state that only this user may read. */
@@ -62,7 +70,7 @@ export function readJsonSync<T>(path: string, schema: z.ZodType<T>): T | undefin
 /** Undefined when the file is missing. */
 export function readTextSync(path: string): string | undefined {
   try {
-    return readFileSync(path, 'utf8')
+    return fs.readFileSync(path, 'utf8')
   } catch (error) {
     return ignoreMissing(error)
   }

@@ -22,8 +22,11 @@ export function isInstalled(program: string): boolean {
   return STANDARD_PATH.some((folder) => existsSync(join(folder, program)))
 }
 
-/** Runs a short-lived program of the system, and returns its output. */
-export async function runTool(words: string[], input = ''): Promise<string> {
+/** Runs a short-lived program of the system, and returns its output. It loads while its input is awaited. */
+export async function runTool(
+  words: string[],
+  input: string | Promise<string> = '',
+): Promise<string> {
   const tool = startProgram(words, { env: TOOL_ENVIRONMENT, stdio: ['pipe', 'pipe', 'pipe'] })
   const failure = (reason: string): Error => new Error(`${words[0]} failed: ${reason}`)
   let cause: string | undefined
@@ -34,7 +37,13 @@ export async function runTool(words: string[], input = ''): Promise<string> {
   }
   const timer = setTimeout(cutOff, TIMEOUT_MS, 'It took too long')
   // One that exits without reading says why by its status.
-  tool.stdin?.on('error', () => undefined).end(input)
+  const stdin = tool.stdin?.on('error', () => undefined)
+  if (typeof input === 'string') stdin?.end(input)
+  else
+    void input.then(
+      (text) => stdin?.end(text),
+      (error) => cutOff(messageOf(error)),
+    )
   try {
     const reads = [tool.stdout, tool.stderr].map((each) => textOf(each, cutOff))
     const status = await tool.exited.catch((error) => {

@@ -1,4 +1,4 @@
-import { createHash, randomBytes, timingSafeEqual } from 'node:crypto'
+import { hash, randomBytes, timingSafeEqual } from 'node:crypto'
 import type { Credential, TenantPrincipal } from '../model/principal.ts'
 
 /** The id finds the record, so that the secret itself is only ever compared in constant time. */
@@ -27,9 +27,9 @@ export function credentialIdOf(token: string): string | undefined {
 }
 
 export function sha256(data: string | Uint8Array): string {
-  return createHash('sha256').update(data).digest('hex')
+  return hash('sha256', data)
 }
 
-export function hasHash(secret: string | Uint8Array, hash: string): boolean {
-  return timingSafeEqual(Buffer.from(sha256(secret)), Buffer.from(hash))
+export function hasHash(secret: string | Uint8Array, known: string): boolean {
+  return timingSafeEqual(Buffer.from(sha256(secret)), Buffer.from(known))
 }

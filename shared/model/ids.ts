@@ -1,4 +1,4 @@
-import { createHash, randomBytes } from 'node:crypto'
+import { hash, randomBytes } from 'node:crypto'
 import { v7 } from 'uuid'
 import { canonicalJson } from './json.ts'
 
@@ -15,7 +15,7 @@ export function sortableId(): string {
 /** Turns any text into a key of fixed length that holds no separator. */
 export function digest(text: string): string {
   // UTF-8 would make one character of all unpaired surrogates.
-  return createHash('sha256').update(text, 'utf16le').digest('hex').slice(0, 32)
+  return hash('sha256', Buffer.from(text, 'utf16le')).slice(0, 32)
 }
 
 /** The same for equal values, whatever the order of their keys. */

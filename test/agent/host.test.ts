@@ -2,12 +2,14 @@ import { execFileSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { chmod, mkdir, readdir, stat, symlink, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, onTestFinished, test } from 'vitest'
 import { writeFileAtomic } from '../../agent/host/files.ts'
 import { lockDirectory } from '../../agent/host/lock.ts'
 import { treeOf } from '../../agent/host/process-tree.ts'
 import { identify, isAlive, readProcFile } from '../../agent/host/processes.ts'
-import { removeTree } from '../../agent/host/remove.ts'
+import { removeIfSmall, removeTree } from '../../agent/host/remove.ts'
+import { runTool } from '../../agent/host/tools.ts'
 import { scratchDirectory, textOf } from './support/host.ts'
 
 test('a directory is locked under all its names, and no other is', async () => {
@@ -67,4 +69,24 @@ test('a tree is removed however it was made, and its links are not followed', as
   execFileSync(process.execPath, ['-e', `const name = 'd'.repeat(200); ${nest}`], { cwd: tree })
   await removeTree(tree)
   expect((await readdir(dir, { recursive: true })).sort()).toEqual(['outside', 'outside/kept'])
+})
+
+test('a small tree is removed without following its links, and a larger one is left as it is', async () => {
+  const dir = await scratchDirectory()
+  for (const [name, files] of Object.entries({ outside: 1, small: 3, large: 100 })) {
+    await mkdir(join(dir, name, 'folder'), { recursive: true })
+    for (let n = 0; n < files; n++) await writeFile(join(dir, name, 'folder', `${n}`), '')
+  }
+  await symlink(join(dir, 'outside'), join(dir, 'small', 'link'))
+  expect(await removeIfSmall(join(dir, 'small'))).toBe(true)
+  expect(await removeIfSmall(join(dir, 'large'))).toBe(false)
+  expect((await readdir(dir)).sort()).toEqual(['large', 'outside'])
+  expect(await readdir(join(dir, 'large', 'folder'))).toHaveLength(100)
+  expect(await readdir(join(dir, 'outside', 'folder'))).toEqual(['0'])
+})
+
+test("a tool whose input fails is ended, and its error is the input's", async () => {
+  expect(await runTool(['cat'], sleep(10, 'late'))).toBe('late')
+  const failed = runTool(['cat'], Promise.reject(new Error('No link')))
+  await expect(failed).rejects.toThrow('cat failed: No link')
 })

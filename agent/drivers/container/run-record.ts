@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs'
 import { rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { z } from 'zod'
@@ -49,7 +50,7 @@ export class RunRecord {
   }
 
   async forget(): Promise<void> {
-    await rm(this.file, { force: true })
+    if (existsSync(this.file)) await rm(this.file, { force: true })
     this.current = undefined
   }
 }

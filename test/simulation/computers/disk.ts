@@ -35,14 +35,25 @@ Object.assign(promises, {
   open: onDisk((path, flag) => ({
     writeFile: (data) => step(() => fs.writeFileSync(path, data, { flag })),
     stat: (options) => step(() => fs.statSync(path, options)),
-    sync: () => sleep(between(1, 10)),
+    sync: () => syncing(),
     chmod: nothing,
     chown: nothing,
     close: nothing,
   })),
 })
 
+const syncing = () => sleep(between(1, 10))
+const withCallback =
+  (call) =>
+  (...given) =>
+    call(...given.slice(0, -1)).then((result) => given.at(-1)(null, result), given.at(-1))
+
 Object.assign(fs, {
+  open: withCallback(
+    onDisk((path, flags, mode) => fs.openSync(path, flags & ~fs.constants.O_SYNC, mode)),
+  ),
+  writeFile: withCallback((fd, data) => step(() => fs.writeFileSync(fd, data)).then(syncing)),
+  fsync: withCallback(syncing),
   createReadStream: (path) => Readable.from([fs.readFileSync(path)]),
   createWriteStream: (path) =>
     new Writable({

@@ -5,6 +5,7 @@ import { dirname, join } from 'node:path'
 import { ignoreMissing } from '../../../host/errors.ts'
 import { syncPath } from '../../../host/files.ts'
 import { runJob } from '../../../host/jobs.ts'
+import { removeIfSmall } from '../../../host/remove.ts'
 import { UNABORTABLE } from '../line.ts'
 
 /** Where trees are made and taken apart, so that in their own place they are whole or missing. */
@@ -85,5 +86,6 @@ export function copyTree(
 
 /** Far quicker than `removeTree` on a whole system's files. */
 export async function erase(path: string): Promise<void> {
-  if (existsSync(path)) await runJob(['rm', '-rf', '--one-file-system', '--', path], UNABORTABLE)
+  if (!existsSync(path) || (await removeIfSmall(path))) return
+  await runJob(['rm', '-rf', '--one-file-system', '--', path], UNABORTABLE)
 }
