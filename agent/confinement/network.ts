@@ -145,8 +145,14 @@ export function interfaceGroupOf(text: string): number {
   return 1 + (Number.parseInt(digest(text).slice(0, 8), 16) % 0x7fff_ffff)
 }
 
-export async function ip(commands: string[], entrance: string[] = []): Promise<void> {
-  await runTool([...entrance, 'ip', '-batch', '-'], `${commands.join('\n')}\n`)
+/** With `after`, the commands wait for that, and are dropped if it fails. */
+export async function ip(
+  commands: string[],
+  entrance: string[] = [],
+  after?: Promise<void>,
+): Promise<void> {
+  const batch = `${commands.join('\n')}\n`
+  await runTool([...entrance, 'ip', '-batch', '-'], after?.then(() => batch) ?? batch)
 }
 
 function localnetSwitch(device: string): string {

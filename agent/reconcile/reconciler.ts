@@ -2,6 +2,7 @@ import { z } from 'zod'
 import { messageOf } from '../../shared/model/log.ts'
 import { type DesiredInstance, type DesiredItem, desiredItem } from '../../shared/protocol/agent.ts'
 import { Tasks } from '../async/tasks.ts'
+import { expectCgroupMove } from '../confinement/cgroup-moves.ts'
 import type { Handler, Observe } from './handler.ts'
 import { installationHandler } from './installation.ts'
 import { InstanceHandler, type InstanceParts } from './instance.ts'
@@ -62,6 +63,7 @@ export class Reconciler {
    * taken and is no mere repeat: it is late, or the control plane has gone back to a backup.
    */
   accept(item: DesiredItem): Promise<boolean> {
+    if (item.kind === 'instance' && item.container && item.state === 'started') expectCgroupMove(60)
     return this.heardOf(item).accept(item)
   }
 

@@ -4,6 +4,7 @@ import {
   type VisitTask,
   visitTask,
 } from '../../shared/protocol/visits.ts'
+import { expectCgroupMove } from '../confinement/cgroup-moves.ts'
 import { Fault } from '../drivers/entrance.ts'
 import type { AnyOrder } from '../link/api.ts'
 import type { Errand, VisitParts } from './errand.ts'
@@ -31,8 +32,9 @@ export async function perform(claimed: Claimed, parts: VisitParts): Promise<Visi
   try {
     const desired = await parts.reconciler.desiredInstance(instance)
     leave = parts.seats.take({ instance, tenant: desired?.tenant, abort: (why) => work.abort(why) })
-    meeting = await meet()
     const task = visitTask.safeParse(order.task).data
+    if (task?.type === 'exec') expectCgroupMove(25)
+    meeting = await meet()
     if (!task) throw new Fault('failed', "The computer's agent cannot do this yet. Upgrade it.")
     await meeting?.awaitStart()
     const place = placeOf(parts.homes.get(instance), desired !== undefined)

@@ -167,6 +167,8 @@ echo 0 > /proc/sys/net/ipv6/conf/eth0/accept_dad; ip address add 2001:db8::9/64 
     await computer.launch(server())
     const leases = []
     for (const hwaddr of ['00:16:3E:00:00:01', '00:16:3e:00:00:02']) {
+      // A new agent begins at the lowest free address.
+      computer.restartAgent()
       const box = await computer.launch(server(), { nics: [{ name: 'eth0', hwaddr }] })
       const gateway = await gatewayOf(box)
       leases.push(await box.sh('udhcpc -fqn -s /etc/udhcpc'))
@@ -174,6 +176,8 @@ echo 0 > /proc/sys/net/ipv6/conf/eth0/accept_dad; ip address add 2001:db8::9/64 
       await box.container.remove(never)
     }
     expect(leases[1]).toBe(leases[0])
+    const next = await computer.launch(server())
+    expect(await next.address()).toBe(addressIn(leases[0].split(' ')[0], 1))
   })
 
   test('takes no subnet that the host has a route to, and gives way to one that comes later', async () => {

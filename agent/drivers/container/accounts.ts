@@ -31,6 +31,7 @@ export interface Addressing {
 export class Accounts {
   private readonly turns = new Turns()
   private readonly records = new Map<string, AccountRecord>()
+  private readonly lastGiven = new Map<string, number>()
 
   constructor(private readonly folder: string) {}
 
@@ -52,7 +53,7 @@ export class Accounts {
       requireClaim(`subnet-${subnet}`, file)
       const all = { ...record.addresses }
       const addresses = nics.map((nic) => {
-        const address = all[`${id} ${nic}`] ?? freeAddress(subnet, Object.values(all))
+        const address = all[`${id} ${nic}`] ?? this.freeAddress(file, subnet, Object.values(all))
         all[`${id} ${nic}`] = address
         return address
       })
@@ -86,6 +87,19 @@ export class Accounts {
         if (subnet) claim(`subnet-${subnet}`, file)
       })
     }
+  }
+
+  /** In rotation: to give an address to another, the bridge's name server must be restarted. */
+  private freeAddress(file: string, subnet: string, taken: string[]): string {
+    const held = new Set(taken)
+    let index = this.lastGiven.get(file) ?? LAST_CONTAINER
+    for (let left = LAST_CONTAINER - FIRST_CONTAINER; left >= 0; left--) {
+      index = index === LAST_CONTAINER ? FIRST_CONTAINER : index + 1
+      if (held.has(addressIn(subnet, index))) continue
+      this.lastGiven.set(file, index)
+      return addressIn(subnet, index)
+    }
+    throw new Error("The account's network on this computer has no address left.")
   }
 
   private using<T>(
@@ -126,12 +140,4 @@ function claimAny<T>(kind: string, candidates: T[], holder: string): T {
 function requireClaim(what: string, holder: string): void {
   if (claim(what, holder)) return
   throw new Error(`Another agent on this host has taken this account's ${what}.`)
-}
-
-function freeAddress(subnet: string, taken: string[]): string {
-  const held = new Set(taken)
-  for (let index = FIRST_CONTAINER; index <= LAST_CONTAINER; index++) {
-    if (!held.has(addressIn(subnet, index))) return addressIn(subnet, index)
-  }
-  throw new Error("The account's network on this computer has no address left.")
 }

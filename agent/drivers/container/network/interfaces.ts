@@ -28,7 +28,7 @@ const links = z.array(
 
 /** Reads a container's interfaces. It starts a program only when their addresses have changed. */
 export class InterfaceReader {
-  private last: { key: string; at: number; layout: NetworkInterface[] } | undefined
+  private last: { key: string; at: number; layout: Promise<NetworkInterface[]> } | undefined
 
   async read(pid: number): Promise<ContainerState['interfaces']> {
     const [table = '', ...addresses] = ['dev', 'fib_trie', 'if_inet6'].map((name) =>
@@ -38,9 +38,9 @@ export class InterfaceReader {
     const key = digest([pid, ...counters.keys(), ...addresses].join())
     const at = performance.now()
     if (this.last?.key !== key || at - this.last.at > LAYOUT_LIFE_MS) {
-      this.last = { key, at, layout: await layoutOf(pid) }
+      this.last = { key, at, layout: layoutOf(pid) }
     }
-    return this.last.layout.map((each) => {
+    return (await this.last.layout).map((each) => {
       const row = counters.get(each.name) ?? []
       const [bytesReceived = 0, packetsReceived = 0] = row
       const [bytesSent = 0, packetsSent = 0] = row.slice(8)

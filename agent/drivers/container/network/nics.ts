@@ -5,6 +5,7 @@ import { messageOf } from '../../../../shared/model/log.ts'
 import type { ContainerSpec } from '../../../../shared/protocol/container.ts'
 import { hostNameOf } from '../../../confinement/names.ts'
 import { interfaceGroupOf, ip } from '../../../confinement/network.ts'
+import { together } from '../../../host/together.ts'
 import type { Addressing } from '../accounts.ts'
 import { BRIDGE, type Port } from './bridge.ts'
 import type { Router } from './router.ts'
@@ -58,7 +59,7 @@ export async function plug({ nic, peer }: PluggedNic, pid: number, router: Route
     await ip([`link add name ${peer} master ${nic.bridge} ${pair}`])
     return ip([up], inside)
   }
-  await ip(
+  const linking = ip(
     [
       `link add name ${peer} group ${nic.group} master ${BRIDGE} ${pair}`,
       // The router may remember another container at this address.
@@ -67,7 +68,8 @@ export async function plug({ nic, peer }: PluggedNic, pid: number, router: Route
     router.entrance,
   )
   const address = `address add ${nic.address}/${PREFIX} broadcast + dev ${name}`
-  await ip([address, up, `route append default via ${gatewayOf(nic.subnet)} dev ${name}`], inside)
+  const route = `route append default via ${gatewayOf(nic.subnet)} dev ${name}`
+  await together(linking, ip([address, up, route], inside, linking))
 }
 
 /** It may be gone already, with the container or by its doing. */

@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs'
 import { readdir, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { sameJson } from '../../../../shared/model/json.ts'
+import { Recent } from '../../../../shared/model/recent.ts'
 import { Turns } from '../../../async/turns.ts'
 import { Network } from '../../../confinement/network.ts'
 import { nameServerOpenings, type Opening } from '../../../confinement/openings.ts'
@@ -12,6 +13,8 @@ import { makeRunDirectory, runDirectoryOf } from '../register.ts'
 import { admitting, BRIDGE_RULES, bridgeScript, type Port } from './bridge.ts'
 import { Dnsmasq } from './dnsmasq.ts'
 import { PREFIX, requireFreeSubnet } from './subnets.ts'
+
+const ADMISSIONS_KNOWN = 256
 
 /**
  * The network of one account's containers: a bridge in a namespace of its own, which is linked to
@@ -30,6 +33,7 @@ export class Router {
   private readonly turns = new Turns()
   /** Those that this agent last wrote the rules with. */
   private openings: Opening[] | undefined
+  private readonly admitted = new Recent<true>(ADMISSIONS_KNOWN)
   private lingering: NodeJS.Timeout | undefined
 
   constructor(
@@ -57,7 +61,7 @@ export class Router {
       const serve = (): Promise<void> => this.dnsmasq.serve(subnet, upstream, ports)
       if (isWhole) {
         if (!this.openings || !sameJson(this.openings, openings)) await this.network.ensure(spec)
-        await together(runTool([...this.entrance, 'nft', '-f', '-'], admitting(ports)), serve())
+        await together(this.admit(ports), serve())
       } else {
         await this.dismantle()
         await requireFreeSubnet(subnet)
@@ -91,11 +95,20 @@ export class Router {
     })
   }
 
+  /** The rules keep a port for as long as the bridge stands. */
+  private async admit(ports: Port[]): Promise<void> {
+    const command = admitting(ports)
+    if (this.admitted.get(command)) return
+    await runTool([...this.entrance, 'nft', '-f', '-'], command)
+    this.admitted.set(command, true)
+  }
+
   private isWhole(): boolean {
     return existsSync(this.wholeMark) && existsSync(this.network.path)
   }
 
   private async dismantle(): Promise<void> {
+    this.admitted.clear()
     await rm(this.wholeMark, { force: true })
     await together(this.dnsmasq.stop(), this.network.remove())
   }

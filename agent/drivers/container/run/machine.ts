@@ -133,8 +133,10 @@ export class Machine {
       const blueprint = { dir, cgroupsPath: cgroup.path, files: record, spec: settings.spec }
       const keeper = { ...blueprint, runtime, layers: this.layers(), log: this.console.file }
       const starting = startKeeper(keeper, cgroup)
+      // The keeper takes a while to reach the runtime, and that runs nothing until it is told to.
+      const limiting = this.limit(settings).then(() => cgroup.delegate(onHost(record.idMap)))
       const wiring = this.devices.prepareNics(settings)
-      await together(starting, wiring)
+      await together(starting, limiting, wiring)
       const [{ ended }, nics] = await Promise.all([starting, wiring])
       const call = await abortable(Promise.race([called, ended]), signal)
       if (call && (await this.finishBoot(call, nics, settings, signal))) return
@@ -218,7 +220,6 @@ export class Machine {
     this.devices.begin(settings)
     writeInputs(this.dir, settings)
     await together(
-      this.limit(settings).then(() => this.cgroup.delegate(root)),
       mkdir(this.layers().work, { recursive: true }),
       mkdir(this.console.folder, { recursive: true }),
     )
@@ -240,6 +241,8 @@ export class Machine {
     writeRunFile(this.bootFile, JSON.stringify({ init, runtimePid, privileged }))
     signal.throwIfAborted()
     call.proceed()
+    // The report will ask for them, and need not wait then.
+    void this.interfaces.read(initPid)
     for (let round = 1; isAlive(init) && statusOf(initPid)?.forked; round++) {
       await pause(backoffMs(EXEC_POLL, round), signal)
       signal.throwIfAborted()
