@@ -1,10 +1,11 @@
-import fs, { closeSync, constants, type Dir, opendirSync, type Stats } from 'node:fs'
+import fs, { closeSync, constants, type Dir, fstatSync, opendirSync, type Stats } from 'node:fs'
 import { promisify } from 'node:util'
 
 // These cost less than those of `fs/promises`.
-const [fstat, lstat, open] = [promisify(fs.fstat), promisify(fs.lstat), promisify(fs.open)]
+const [lstat, open] = [promisify(fs.lstat), promisify(fs.open)]
 
 const BLOCK_BYTES = 512
+const NAMES_PER_READ = 256
 const ONLY_A_DIRECTORY = constants.O_RDONLY | constants.O_DIRECTORY | constants.O_NOFOLLOW
 
 /** Paths are Latin-1, which keeps every byte of a name that is not UTF-8. */
@@ -42,7 +43,10 @@ function spaceOf(stats: Stats): number {
   return (stats.blocks * BLOCK_BYTES) / (stats.isDirectory() ? 1 : Math.max(1, stats.nlink))
 }
 
-/** Goes by descriptor, since the workload may put a link in a directory's place at any time. */
+/**
+ * Goes by descriptor, since the workload may put a link in a directory's place at any time. Waking a
+ * thread costs more than a call does, so only the calls that may wait for the disk are given to one.
+ */
 async function* entriesOf(
   { path, inode }: Found,
   device: number,
@@ -51,12 +55,14 @@ async function* entriesOf(
   if (fd === undefined) return
   let listing: Dir | undefined
   try {
-    const { ino, dev } = await fstat(fd)
+    const { ino, dev } = fstatSync(fd)
     if (ino !== inode || dev !== device) return
     const held = `/proc/self/fd/${fd}`
-    // Waking a thread costs more than a call does, so it is done only for what may wait for a disk.
-    listing = opendirSync(held, { encoding: 'latin1', bufferSize: 256 })
-    for (let entry = await listing.read(); entry; entry = await listing.read()) {
+    listing = opendirSync(held, { encoding: 'latin1', bufferSize: NAMES_PER_READ })
+    for (let count = 0; ; count++) {
+      // Any other read finds a name in the buffer, or the end that left the buffer short.
+      const entry = count % NAMES_PER_READ === 0 ? await listing.read() : listing.readSync()
+      if (!entry) return
       yield [entry.name, await lstat(bytesOf(`${held}/${entry.name}`)).catch(() => undefined)]
     }
   } catch {
