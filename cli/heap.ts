@@ -6,6 +6,9 @@ const ROOM_BYTES = 64 * 2 ** 20
 /** An agent mostly waits, but after a burst of work V8 would keep tens of megabytes for the next. */
 export function keepHeapSmall(): void {
   setFlagsFromString('--semi-space-growth-factor=1')
+  // It gives them back in three full collections in a row, of which the first does nearly all.
+  // The V8 of later Nodes does not know this flag.
+  if (process.versions.node.startsWith('20.')) setFlagsFromString('--memory-reducer-single-gc')
 }
 
 /**
