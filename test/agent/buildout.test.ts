@@ -3,6 +3,7 @@ import { mkdir, rm, stat, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { text } from 'node:stream/consumers'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
+import { Deployment } from '../../agent/drivers/buildout/deployment.ts'
 import { profileOf, readProfile } from '../../agent/drivers/buildout/profile.ts'
 import { PYTHON, shellRelease } from '../support/buildout.ts'
 import { fingerprintOf } from '../support/images.ts'
@@ -67,6 +68,20 @@ test.each([
   const { log } = await plane.request(installation(files.add('software.cfg', PLAIN)), 'error')
   expect(log).toContain(cause)
   expect(log).toContain('--python')
+})
+
+test('a run counts once its children are reported, whatever becomes of its services', async () => {
+  const deployment = new Deployment(await scratchDirectory())
+  const spec = { root: '/release', generation: 1 }
+  const fail = (message) => () => Promise.reject(new Error(message))
+  const ensure = (reportChildren, afterRun) =>
+    deployment.ensure({ instantiate() {}, reportChildren }, spec, 'started', undefined, afterRun)
+  const startServices = vi.fn()
+  await expect(ensure(fail('no master'), startServices)).rejects.toThrow('no master')
+  expect(startServices).toHaveBeenCalledOnce()
+  expect(await deployment.isFor(spec, 'started')).toBe(false)
+  await expect(ensure(async () => {}, fail('no service'))).rejects.toThrow('no service')
+  expect(await deployment.isFor(spec, 'started')).toBe(true)
 })
 
 const PLUGIN = `import sys
