@@ -1,13 +1,12 @@
 // A container's keeper is a few small processes on the host, which need no agent. It holds the
 // console, caps its log, and notes how the init ended. Its mounts are in a namespace of its own, so
 // they end with it.
-import { existsSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs'
+import { existsSync, mkdirSync, statSync, symlinkSync, writeFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { text } from 'node:stream/consumers'
 import { readTextSync } from '../../../host/files.ts'
 import { startProgram } from '../../../host/programs.ts'
 import { TOOL_ENVIRONMENT } from '../../../host/tools.ts'
-import { onHost } from '../files/id-map.ts'
 import type { Runtime } from '../requirements.ts'
 import type { ContainerCgroup } from './cgroup.ts'
 import { type Blueprint, runtimeConfig } from './runtime-config.ts'
@@ -24,8 +23,10 @@ mkfifo console.in
 socat -t0 STDIO EXEC:'unshare --mount --propagation slave sh boot',pty,stderr 0<>console.in 2>&1 | {
   room() { echo $((${MAX_CONSOLE_BYTES} - $(stat -c %s "$1"))); }
   more() { [ "$(head -c 1 | tee -a "$1" | wc -c)" = 1 ]; }
-  while true >>"$1" && stdbuf -o0 head -c "$(room "$1")" >>"$1"; do
+  left=$3
+  while stdbuf -o0 head -c "$left" >>"$1"; do
     if [ "$(room "$1")" -le 0 ]; then mv "$1" "$1.1"; else more "$1"; fi || break
+    true >>"$1" && left=$(room "$1") || break
   done
   cat >/dev/null
 }
@@ -63,7 +64,9 @@ export async function startKeeper(
   write('boot', bootScript(keeper))
   write('config.json', JSON.stringify(runtimeConfig(keeper)))
   const entrance = await cgroup.helperEntrance('keeper')
-  const child = startProgram([...entrance, 'sh', '-c', KEEP, 'berth', log, cgroup.top], {
+  const room = MAX_CONSOLE_BYTES - (statSync(log, { throwIfNoEntry: false })?.size ?? 0)
+  const words = ['sh', '-c', KEEP, 'berth', log, cgroup.top, `${Math.max(0, room)}`]
+  const child = startProgram([...entrance, ...words], {
     cwd: dir,
     env: TOOL_ENVIRONMENT,
     detached: true,
@@ -97,14 +100,12 @@ export function consoleIn(dir: string, runtimePid: number): { input: string; ter
 }
 
 function bootScript({ dir, runtime, files }: KeeperSpec): string {
-  const { uid, gid } = onHost(files.idMap, files.entrypoint?.user)
   const run = runtimeIn(runtime, dir, 'run', ['--no-new-keyring']).join(' ')
   // An init opens the console itself, and runc would take what is typed there to pass it on.
   const input = files.entrypoint ? '' : '</dev/null'
   return `umask 022
 echo "$(tty) ${dir}/console none bind" >>fstab
-mount -n --all --fstab fstab && chown ${uid}:${gid} console &&
-  ${run} ${input}
+mount -n --all --fstab fstab && ${run} ${input}
 echo $? >status
 `
 }

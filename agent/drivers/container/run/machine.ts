@@ -1,5 +1,5 @@
 import { chownSync, existsSync, rmSync, writeFileSync } from 'node:fs'
-import { mkdir, rm } from 'node:fs/promises'
+import { chown, mkdir, rm } from 'node:fs/promises'
 import { constants } from 'node:os'
 import { join } from 'node:path'
 import { stripVTControlCharacters } from 'node:util'
@@ -28,7 +28,7 @@ import { ConsoleLog } from './console-log.ts'
 import { Devices } from './devices.ts'
 import { type Call, expectingCall } from './handshake.ts'
 import { identity, writeIdentity } from './identity.ts'
-import { exitStatusIn, type Layers, startKeeper } from './keeper.ts'
+import { consoleIn, exitStatusIn, type Layers, startKeeper } from './keeper.ts'
 import { ContainerMeter } from './meter.ts'
 import { type Settings, writeInputs } from './settings.ts'
 import { requestShutdown } from './shutdown.ts'
@@ -232,7 +232,10 @@ export class Machine {
     if (!init) return false
     const { privileged, disks, proxies } = settings.spec
     const running = { dir: this.dir, initPid, runtimePid, privileged, isBooting: true }
+    const { idMap, entrypoint } = this.files.record()
+    const { uid, gid } = onHost(idMap, entrypoint?.user)
     await together(
+      chown(consoleIn(this.dir, runtimePid).terminal, uid, gid),
       this.devices.setNics(nics, initPid),
       this.introduce(`/proc/${runtimePid}/root${this.dir}/rootfs`, settings, nics),
       ensureProxies(proxies, initPid, this.cgroup),
