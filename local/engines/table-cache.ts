@@ -17,9 +17,9 @@ import { type Attributes, decodeKey, type Key, keyText } from '../../shared/stor
 import { isTableState } from '../../shared/store/table-state.ts'
 import { type EngineCall, EngineFault } from './direct-calls.ts'
 
-const MOST_SLOTS = 4096
+const MOST_SLOTS = 16_384
 /** In characters of `data`. With the above, it bounds the memory at some tens of megabytes. */
-const LARGEST_KEPT = 8192
+const LARGEST_KEPT = 4096
 const OTHER_READS = ['Scan', 'DescribeTable']
 
 /**
