@@ -48,7 +48,7 @@ export function startLocal(options: LocalOptions, signal: AbortSignal): Promise<
       {
         tableFile,
         blobDirectory: directory.path('blobs'),
-        openTable: (engine) => openTable(engine, directory, teardown),
+        openTable: (engine) => openTable(engine, directory, log, teardown),
         secrets,
         log,
         now: Date.now,
