@@ -7,6 +7,12 @@ const INSTANCES = '/api/v1/instance'
 
 /** With a `reason`, it would be waiting for a place. */
 const placed = z.strictObject({ status: z.literal('processing') })
+// Made once, since the clients share the cores with what they measure.
+const reached = {
+  started: z.object({ status: z.literal('started') }),
+  stopped: z.object({ status: z.literal('stopped') }),
+  destroyed: z.object({ status: z.literal('destroyed') }),
+}
 
 /** An account's calls of the SlapOS API. Any answer but the right one throws. */
 export class Tenant {
@@ -18,14 +24,12 @@ export class Tenant {
 
   /** Answered once the change is stored, and the instance has a place. */
   request(title: string, status: InstanceState): Promise<Headers> {
-    const expected = placed.or(z.object({ status: z.literal(status) }))
-    return this.call(INSTANCES, expected, this.bodyOf(title, status))
+    return this.call(INSTANCES, placed.or(reached[status]), this.bodyOf(title, status))
   }
 
   /** Answered once the computer has reported the state. */
   reach(title: string, status: InstanceState): Promise<Headers> {
-    const expected = z.object({ status: z.literal(status) })
-    return this.call(INSTANCES, expected, this.bodyOf(title, status), { Prefer: 'wait=25' })
+    return this.call(INSTANCES, reached[status], this.bodyOf(title, status), { Prefer: 'wait=25' })
   }
 
   get(id: string): Promise<Headers> {
