@@ -20,6 +20,8 @@ import { type EngineCall, EngineFault } from './direct-calls.ts'
 const MOST_SLOTS = 16_384
 /** In characters of `data`. With the above, it bounds the memory at some tens of megabytes. */
 const LARGEST_KEPT = 4096
+/** A list or an agent's whole state would push out what is read all the time. */
+const LARGEST_BATCH = 16
 const OTHER_READS = ['Scan', 'DescribeTable']
 
 /**
@@ -79,6 +81,7 @@ export class TableCache {
 
   private async getMany(input: BatchGetItemInput): Promise<BatchGetItemOutput> {
     const [table = '', { Keys = [] } = {}] = Object.entries(input.RequestItems ?? {})[0] ?? []
+    if (Keys.length > LARGEST_BATCH) return this.engine('BatchGetItem', input)
     const known = Keys.map((key): GetItemOutput | undefined => this.slots.get(nameOf(key))?.answer)
     if (known.length > 0 && known.every((answer) => answer !== undefined)) {
       return { Responses: { [table]: known.flatMap(({ Item }) => (Item ? [Item] : [])) } }

@@ -69,6 +69,13 @@ test('a large item is not kept', async () => {
   expect(calls).toEqual(['PutItem', 'GetItem', 'Query', 'GetItem', 'Query'])
 })
 
+test('a long list is not kept', async () => {
+  const { table, calls, pk } = cached()
+  await table.getMany(Array.from({ length: 50 }, (_, n) => ({ pk, sk: `${n}` })))
+  await table.get({ pk, sk: '0' })
+  expect(calls).toEqual(['BatchGetItem', 'GetItem'])
+})
+
 test("a backup's hold is seen, though another process writes it", async () => {
   const { client } = cached()
   const own = { client, name: TABLE_NAME }
