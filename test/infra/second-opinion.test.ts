@@ -279,6 +279,7 @@ describe.skipIf(lacksAwsTools())('on an emulator of AWS', { timeout: PATIENCE },
       expect([...aws.runtime.holders.values()].sort()).toEqual(functions.sort())
       const commands = commandsInSource()
       expect(commands).toContainEqual({ command: 'GetItem', file: 'shared/store/table.ts' })
+      expect(commands).toContainEqual({ command: 'DeleteMessage', file: 'agent/link/queue.ts' })
       expect(commands.filter(({ command }) => callsOf(command).length === 0)).toEqual([])
     })
 

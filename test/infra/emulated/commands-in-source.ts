@@ -3,6 +3,8 @@ import { dirname, join } from 'node:path'
 
 const ROOT = join(import.meta.dirname, '../../..')
 const SDK_IMPORT = /import\s+\{([^}]*)\}\s+from\s+'@aws-sdk\/client-[\w-]+'/g
+/** The agent does without the SDK. */
+const QUEUE_CALL = /this\.call\('([A-Z][a-z]\w+)'/g
 const OWN_IMPORT = /(?:^(?:import|export) (?!type )[^']*|import\()'(\.[^']+\.ts)'/gm
 
 /**
@@ -21,6 +23,7 @@ export function commandsInSource() {
     for (const [, names] of source.matchAll(SDK_IMPORT))
       for (const [, sent, paged] of names.matchAll(/\b(\w+)Command\b|\bpaginate(\w+)/g))
         commands.push({ command: sent ?? paged, file })
+    for (const [, command] of source.matchAll(QUEUE_CALL)) commands.push({ command, file })
   }
   return commands
 }
