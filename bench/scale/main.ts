@@ -23,7 +23,7 @@ const whole = (least: number, most: number) => z.coerce.number().int().min(least
 const flags = z.object({
   computers: whole(100, 5000).multipleOf(10).default(1000),
   'instances-each': whole(1, 900).default(100),
-  rounds: whole(1, 10_000).default(50),
+  rounds: whole(1, 10_000).default(200),
   seconds: whole(1, 3600).default(60),
 })
 const options = Object.fromEntries(

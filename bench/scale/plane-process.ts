@@ -4,11 +4,11 @@ import type { AgentOptions } from '../../agent/agent.ts'
 import { allPids, readProcFile } from '../../agent/host/processes.ts'
 import { startSweeper } from '../../local/sweeper.ts'
 import { Teardown } from '../../local/teardown.ts'
-import { serveParent } from './child.ts'
 import { countingItems } from './items-read.ts'
 import { servePlane, startPlane } from './plane.ts'
 import { type Seeded, type Size, seed } from './seed.ts'
 import { seedAgent } from './seed-agent.ts'
+import { serveParent } from './serve-parent.ts'
 
 export interface PlaneOrder {
   size: Size
