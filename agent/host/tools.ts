@@ -27,6 +27,8 @@ export async function runTool(
   words: string[],
   input: string | Promise<string> = '',
 ): Promise<string> {
+  // If the start throws, nothing else would hear of the input's failure, which would end this process.
+  if (typeof input !== 'string') input.catch(() => undefined)
   const tool = startProgram(words, { env: TOOL_ENVIRONMENT, stdio: ['pipe', 'pipe', 'pipe'] })
   const failure = (reason: string): Error => new Error(`${words[0]} failed: ${reason}`)
   let cause: string | undefined

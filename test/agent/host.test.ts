@@ -2,8 +2,8 @@ import { execFileSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { chmod, mkdir, readdir, stat, symlink, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
-import { setTimeout as sleep } from 'node:timers/promises'
-import { expect, onTestFinished, test } from 'vitest'
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { writeFileAtomic } from '../../agent/host/files.ts'
 import { lockDirectory } from '../../agent/host/lock.ts'
 import { treeOf } from '../../agent/host/process-tree.ts'
@@ -89,4 +89,14 @@ test("a tool whose input fails is ended, and its error is the input's", async ()
   expect(await runTool(['cat'], sleep(10, 'late'))).toBe('late')
   const failed = runTool(['cat'], Promise.reject(new Error('No link')))
   await expect(failed).rejects.toThrow('cat failed: No link')
+})
+
+test('a tool that cannot be started leaves no failure of its input unhandled', async () => {
+  const unhandled = vi.fn()
+  process.on('unhandledRejection', unhandled)
+  onTestFinished(() => void process.off('unhandledRejection', unhandled))
+  const tooLong = ['cat', 'x'.repeat(2 ** 22)]
+  await expect(runTool(tooLong, Promise.reject(new Error('No link')))).rejects.toThrow('E2BIG')
+  await nextTurn()
+  expect(unhandled).not.toHaveBeenCalled()
 })
