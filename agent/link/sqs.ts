@@ -4,10 +4,13 @@ import aws4 from 'aws4'
 import { z } from 'zod'
 import { parseJson } from '../../shared/model/json.ts'
 import type { QueueCredentials } from '../../shared/protocol/agent.ts'
+import { pause } from '../async/signals.ts'
 import type { Channel } from './channel.ts'
 
 /** AWS refuses a signature whose time is some minutes off. */
 const CLOCK_TOLERANCE_MS = 60_000
+/** What AWS advises a client without the SDK. */
+const RETRY_PAUSE_MS = 200
 
 const fault = z.object({ __type: z.string(), message: z.string(), Message: z.string() }).partial()
 
@@ -22,7 +25,7 @@ export class Sqs {
     private readonly credentials: QueueCredentials,
   ) {}
 
-  /** It is tried a second time only if the first may have been refused for a wrong clock. */
+  /** It is tried a second time after a fault of the server's, or if the clock may have been wrong. */
   async call(action: string, input: object, signal: AbortSignal): Promise<unknown> {
     const body = JSON.stringify({ QueueUrl: this.credentials.queueUrl, ...input })
     for (let isFirst = true; ; isFirst = false) {
@@ -33,9 +36,11 @@ export class Sqs {
       const reply = parseJson(text || '{}')
       if (status === 200) return reply
       const offMs = Date.parse(date) - Date.now()
-      if (!isFirst || !(Math.abs(offMs - offsetMs) > CLOCK_TOLERANCE_MS))
+      const isClockWrong = Math.abs(offMs - offsetMs) > CLOCK_TOLERANCE_MS
+      if (!isFirst || !(isClockWrong || status >= 500))
         throw new Error(`The queue answered ${status} ${causeIn(reply)}`.trim())
-      this.clockOffsetMs = offMs
+      if (isClockWrong) this.clockOffsetMs = offMs
+      else await pause(RETRY_PAUSE_MS, signal)
     }
   }
 

@@ -1,7 +1,10 @@
 import { SQSClient } from '@aws-sdk/client-sqs'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test } from 'vitest'
+import { HttpClient } from '../../agent/host/http.ts'
+import { networkChannel } from '../../agent/link/channel.ts'
 import { Queue } from '../../agent/link/queue.ts'
 import { HOUR, MINUTE } from '../../shared/model/time.ts'
+import { serve } from './support/servers.ts'
 
 const region = 'eu-west-3'
 const keys = {
@@ -73,11 +76,34 @@ test.each([
     400,
     '{"__type":"com.amazonaws.sqs#QueueDoesNotExist","message":"No\\nqueue."}',
     'The queue answered 400 QueueDoesNotExist No queue.',
+    1,
   ],
-  [502, '<html>Bad gateway</html>', 'The queue answered 502'],
-  [200, '<html>Sign in to this network</html>', 'The answer is not one that SQS gives'],
-])('an answer of %d that has no messages is an error', async (status, text, message) => {
+  [502, '<html>Bad gateway</html>', 'The queue answered 502', 2],
+  [200, '<html>Sign in to this network</html>', 'The answer is not one that SQS gives', 1],
+])('an answer of %d that has no messages is an error', async (status, text, message, tries) => {
   const { calls, queue } = queueWith(() => ({ status, text, date: new Date().toUTCString() }))
   await expect(queue.receive()).rejects.toThrow(new Error(message))
-  expect(calls).toHaveLength(1)
+  expect(calls).toHaveLength(tries)
+})
+
+test("a message is deleted in spite of a passing fault of the server's", async () => {
+  const statuses = [500, 200]
+  const { calls, queue } = queueWith(() => ({ status: statuses.shift(), text: '' }))
+  await queue.delete({ ReceiptHandle: '1' })
+  expect(calls).toHaveLength(2)
+})
+
+test.each([
+  ['of a declared length', { 'content-length': 100 }],
+  ['in chunks', {}],
+])('an answer %s that is cut short is an error', async (_, headers) => {
+  const url = await serve((_request, response) => {
+    response.writeHead(200, headers).write('{"Messages":', () => response.socket.end())
+  })
+  const http = new HttpClient()
+  onTestFinished(() => http.close())
+  const request = { method: 'GET', headers: {}, signal: new AbortController().signal }
+  await expect(networkChannel(http).call(new URL(url), request)).rejects.toMatchObject({
+    code: 'ECONNRESET',
+  })
 })
