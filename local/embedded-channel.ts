@@ -7,12 +7,10 @@ import type { LocalRelay } from './relay.ts'
 /** For the agent in this process. Its calls are checked as any other's, and only touch no socket. */
 export function embeddedChannel(app: Api, relay: LocalRelay): Channel {
   return {
-    async call(url, { headers, ...init }) {
-      const length = `${Buffer.byteLength(init.body ?? '')}`
-      const request = new Request(url, {
-        ...init,
-        headers: { ...headers, 'content-length': length },
-      })
+    async call(url, init) {
+      const request = new Request(url, init)
+      // A signed call has one already, and two would be joined into what is no number.
+      request.headers.set('content-length', `${Buffer.byteLength(init.body ?? '')}`)
       const answer = Promise.resolve(app.fetch(request, { address: LOOPBACK }))
       const response = await abortable(answer, init.signal)
       return { status: response.status, text: await response.text() }

@@ -8,7 +8,9 @@ import {
   SendMessageCommand,
 } from '@aws-sdk/client-sqs'
 import { afterAll, beforeAll, expect, test, vi } from 'vitest'
+import { Sqs } from '../../agent/link/sqs.ts'
 import { EmbeddedApi } from '../../local/embedded-api.ts'
+import { embeddedChannel } from '../../local/embedded-channel.ts'
 import { createFront } from '../../local/front.ts'
 import { limits } from '../../shared/model/limits.ts'
 import { HOUR } from '../../shared/model/time.ts'
@@ -118,4 +120,14 @@ test('a message that an agent keeps giving back ends in the dead-letter queue', 
     new ReceiveMessageCommand({ QueueUrl: deadLetters.QueueUrl }),
   )
   expect(JSON.parse(Messages[0].Body).release.url).toBe(RELEASE)
+})
+
+test('the agent in this process is held to the same size of a call', async () => {
+  const { computer } = await berth.newTenant()
+  const credentials = (await computer.post(agentPaths.queueCredentials)).body
+  const channel = embeddedChannel(createFront(berth, new Map()), undefined)
+  const sqs = new Sqs(channel, new URL(credentials.endpoint, 'http://127.0.0.1'), credentials)
+  const call = (input) => sqs.call('ReceiveMessage', input, new AbortController().signal)
+  await call({ WaitTimeSeconds: 0 })
+  await expect(call({ WaitTimeSeconds: 0, padding: 'x'.repeat(10_000) })).rejects.toThrow('413')
 })
