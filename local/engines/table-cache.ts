@@ -13,7 +13,7 @@ import type {
   TransactWriteItemsInput,
 } from '@aws-sdk/client-dynamodb'
 import { Recent } from '../../shared/model/recent.ts'
-import { type Attributes, decodeKey, type Key, keyText } from '../../shared/store/item.ts'
+import { type Attributes, decodeKey, type Key } from '../../shared/store/item.ts'
 import { isTableState } from '../../shared/store/table-state.ts'
 import { type EngineCall, EngineFault } from './direct-calls.ts'
 
@@ -98,9 +98,9 @@ export class TableCache {
     const partition = input.ExpressionAttributeValues?.[':pk']?.S
     if (partition === undefined || input.IndexName) return this.engine('Query', input)
     const question = JSON.stringify(input)
-    const last = this.slots.get(partition)
+    const last = this.slots.get(partitionName(partition))
     if (last?.answer && last.question === question) return { ...last.answer }
-    const slot = this.reserve(partition)
+    const slot = this.reserve(partitionName(partition))
     const output: QueryOutput = await this.engine('Query', input)
     const isWhole = asksForAll(input) && !output.LastEvaluatedKey
     if (isSmall(output.Items ?? []))
@@ -115,7 +115,7 @@ export class TableCache {
       ...changes.map((change) => this.expectItem(change)),
       ...partitions.map((pk) => this.expectPartition(pk, changes)),
     ]
-    const names = [...changes.map(({ key }) => keyText(key)), ...partitions]
+    const names = [...changes.map(({ key }) => itemName(key)), ...partitions.map(partitionName)]
     const output = await this.counted(action, input, (step) => {
       for (const name of names) {
         const writers = (this.writers.get(name) ?? 0) + step
@@ -129,7 +129,7 @@ export class TableCache {
 
   /** Forgets what the change touches. Returns what to do once it has been made. */
   private expectItem({ key, result }: Change): (() => void) | undefined {
-    this.slots.delete(keyText(key))
+    this.slots.delete(itemName(key))
     if (!result) return undefined
     const slot = this.reserveItem(key)
     return () => fillItem(slot, result.Item)
@@ -137,11 +137,12 @@ export class TableCache {
 
   /** The same for a partition's query, which is kept up only if it has asked for all of it. */
   private expectPartition(pk: string, all: Change[]): (() => void) | undefined {
-    const { question, answer, isWhole } = this.slots.get(pk) ?? {}
-    this.slots.delete(pk)
+    const name = partitionName(pk)
+    const { question, answer, isWhole } = this.slots.get(name) ?? {}
+    this.slots.delete(name)
     const changes = isWhole ? all.filter(({ key }) => key.pk === pk) : []
     if (!isWhole || changes.some(({ result }) => !result)) return undefined
-    const slot = this.reserve(pk)
+    const slot = this.reserve(name)
     const kept = (answer?.Items ?? []).filter(({ sk }) =>
       changes.every(({ key }) => key.sk !== sk?.S),
     )
@@ -174,7 +175,7 @@ export class TableCache {
 
   /** `berth backup` writes the table's state, from a process of its own. */
   private reserveItem(key: Key): Slot {
-    return isTableState(key) ? {} : this.reserve(keyText(key))
+    return isTableState(key) ? {} : this.reserve(itemName(key))
   }
 
   /** During a write it is lost from the start. */
@@ -199,8 +200,17 @@ function bySortKey(one: Attributes, other: Attributes): number {
   return Buffer.compare(Buffer.from(one.sk?.S ?? ''), Buffer.from(other.sk?.S ?? ''))
 }
 
+/** With the length, so that no two slots share a name, whatever text a request has put into a key. */
+function partitionName(pk: string): string {
+  return `${pk.length} ${pk}`
+}
+
+function itemName({ pk, sk }: Key): string {
+  return `${partitionName(pk)} ${sk}`
+}
+
 function nameOf(key: Attributes = {}): string {
-  return keyText(decodeKey(key))
+  return itemName(decodeKey(key))
 }
 
 function fillItem(slot: Slot | undefined, Item: Attributes | undefined): void {

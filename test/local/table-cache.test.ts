@@ -62,6 +62,14 @@ test('what was read or written is read again without the engine', async () => {
   expect(calls).toEqual([])
 })
 
+test('a key with a space is taken for no other', async () => {
+  const { table, pk } = cached()
+  await table.write([put(pk, 'a', '1'), put(pk, 'b c', '2')])
+  expect(await table.query(`${pk} a`)).toEqual([])
+  expect(await table.get({ pk, sk: 'a' })).toEqual(item(pk, 'a', '1'))
+  expect(await table.get({ pk: `${pk} b`, sk: 'c' })).toBeUndefined()
+})
+
 test('a large item is not kept', async () => {
   const { table, calls, pk } = cached()
   await table.write([put(pk, 'a', 'x'.repeat(10_000))])
