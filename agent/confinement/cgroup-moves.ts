@@ -34,6 +34,8 @@ async function keepMoving(): Promise<void> {
   if (!top || !own || own.startsWith('/..')) return
   const members = await open(join(top, own, 'cgroup.procs'), 'r+')
   try {
+    // The path leads to another cgroup if the hierarchy was mounted in another cgroup namespace.
+    if (!(await members.readFile('utf8')).split('\n').includes(`${process.pid}`)) return
     // If somebody moves the agent meanwhile, it stays there.
     while (performance.now() < until && ownCgroup() === own) {
       await members.write(`${process.pid}`, 0)

@@ -6,6 +6,7 @@ import { MOST_CONFINED_PROCESSES } from '../../agent/drivers/package/enclosure.t
 import { allPids, readProcFile } from '../../agent/host/processes.ts'
 import { inSandbox, sandboxed } from '../support/sandbox.ts'
 import { servicesIn } from '../support/scratch.ts'
+import { bundledProgram } from './support/bundled-program.ts'
 import { driverBench } from './support/driver-bench.ts'
 import { patientDriver, probingComputer, STRANGER } from './support/driver-probes.ts'
 import { burn } from './support/driver-specimens.ts'
@@ -30,6 +31,8 @@ function during(change, undo) {
 }
 
 sandboxed(import.meta.filename, () => {
+  const cgroupMover = bundledProgram('cgroup-mover.ts')
+
   test("leaves the host alone until a stranger's instance runs, and once it has stopped", async () => {
     const before = hostState()
     const forwarding = () => textOf('/proc/sys/net/ipv4/ip_forward')
@@ -220,6 +223,14 @@ find /sys/fs/cgroup -depth -type d -path '*/${name}*' -delete`)
       await sh(`(${burn(0.5)} &) | cat`)
       expect((await workload.measure()).cpuSeconds).toBeGreaterThan(0.45)
     })
+  })
+
+  test('an agent stays in its cgroup, though the top of the mount is above its namespace', () => {
+    const own = `${inSandbox('findmnt -fn -t cgroup2 -o TARGET').trim()}/agent`
+    during(`mkdir ${own}`, `rmdir ${own}`)
+    const mover = `'${process.execPath}' '${cgroupMover()}'`
+    const said = inSandbox(`echo $$ >${own}/cgroup.procs; exec unshare --cgroup ${mover}`)
+    expect(said.split('\n')).toContain('0::/')
   })
 
   test('only a confined instance is held to a number of processes', async () => {
