@@ -40,7 +40,7 @@ export const services: ApiServices = {
   queues: new Queues(queueService, { prefix: 'berth-', deadLetterArn: 'dead-letters' }),
   queueAccess: {
     grant: async (_computer, queueUrl) => ({
-      ...{ ...credentials, sessionToken: 'none', endpoint: '/sqs', queueUrl },
+      ...{ ...credentials, sessionToken: 'none', queueUrl },
       ...{ endpoint: 'http://127.0.0.1:1', expiresInSeconds: 3600 },
     }),
   },
