@@ -1,5 +1,6 @@
 // What this process has lately read from the table, or written to it. Nothing else writes there, so
 // an answer from memory is the one that the engine would give. Every write still goes to the engine.
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import type {
   BatchGetItemInput,
   BatchGetItemOutput,
@@ -22,6 +23,7 @@ const MOST_SLOTS = 16_384
 const LARGEST_KEPT = 4096
 /** A list or an agent's whole state would push out what is read all the time. */
 const LARGEST_BATCH = 16
+const ANSWERS_PER_TURN = 64
 const OTHER_READS = ['Scan', 'DescribeTable']
 
 /**
@@ -47,6 +49,7 @@ export class TableCache {
   private readonly writers = new Map<string, number>()
   /** Those whose keys are not known. */
   private blindWriters = 0
+  private answered = 0
 
   constructor(private readonly engine: EngineCall) {}
 
@@ -72,7 +75,7 @@ export class TableCache {
   private async get(input: GetItemInput): Promise<GetItemOutput> {
     const name = nameOf(input.Key)
     const known = this.slots.get(name)?.answer
-    if (known) return { ...known }
+    if (known) return this.fromMemory({ ...known })
     const slot = this.reserveItem(decodeKey(input.Key ?? {}))
     const output: GetItemOutput = await this.engine('GetItem', input)
     fillItem(slot, output.Item)
@@ -84,7 +87,8 @@ export class TableCache {
     if (Keys.length > LARGEST_BATCH) return this.engine('BatchGetItem', input)
     const known = Keys.map((key): GetItemOutput | undefined => this.slots.get(nameOf(key))?.answer)
     if (known.length > 0 && known.every((answer) => answer !== undefined)) {
-      return { Responses: { [table]: known.flatMap(({ Item }) => (Item ? [Item] : [])) } }
+      const items = known.flatMap(({ Item }) => (Item ? [Item] : []))
+      return this.fromMemory({ Responses: { [table]: items } })
     }
     const slots = new Map(Keys.map((key) => [nameOf(key), this.reserveItem(decodeKey(key))]))
     const output: BatchGetItemOutput = await this.engine('BatchGetItem', input)
@@ -99,13 +103,18 @@ export class TableCache {
     if (partition === undefined || input.IndexName) return this.engine('Query', input)
     const question = JSON.stringify(input)
     const last = this.slots.get(partitionName(partition))
-    if (last?.answer && last.question === question) return { ...last.answer }
+    if (last?.answer && last.question === question) return this.fromMemory({ ...last.answer })
     const slot = this.reserve(partitionName(partition))
     const output: QueryOutput = await this.engine('Query', input)
     const isWhole = asksForAll(input) && !output.LastEvaluatedKey
     if (isSmall(output.Items ?? []))
       Object.assign(slot, { question, isWhole, answer: { ...output } })
     return output
+  }
+
+  /** Now and then in a later turn, or a loop that reads until something changes would shut out the change. */
+  private fromMemory<T>(answer: T): T | Promise<T> {
+    return ++this.answered % ANSWERS_PER_TURN === 0 ? nextTurn(answer) : answer
   }
 
   private async write(action: string, input: object, writes: TransactWriteItem[] = []) {

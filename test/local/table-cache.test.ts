@@ -62,6 +62,21 @@ test('what was read or written is read again without the engine', async () => {
   expect(calls).toEqual([])
 })
 
+test.each([
+  ['get', (pk) => ({ pk, sk: 'a' })],
+  ['getMany', (pk) => [{ pk, sk: 'a' }]],
+  ['query', (pk) => pk],
+])('a loop of %s from memory leaves the process time for other work', async (read, target) => {
+  const { table, pk } = cached()
+  await table[read](target(pk))
+  let hasTurned = false
+  setImmediate(() => {
+    hasTurned = true
+  })
+  for (let reads = 0; reads < 1000 && !hasTurned; reads++) await table[read](target(pk))
+  expect(hasTurned).toBe(true)
+})
+
 test('a key with a space is taken for no other', async () => {
   const { table, pk } = cached()
   await table.write([put(pk, 'a', '1'), put(pk, 'b c', '2')])
