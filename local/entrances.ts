@@ -6,7 +6,7 @@ import { reachableAt, withPort } from './addresses.ts'
 import type { BlobDoor } from './blobs/door.ts'
 import type { Connection } from './connection.ts'
 import type { DataDirectory } from './data-directory.ts'
-import { EmbeddedApi } from './embedded-api.ts'
+import { EmbeddedApi, type EmbeddedOptions } from './embedded-api.ts'
 import { type ListenerOptions, listenHttp, listenHttps, listenSocket } from './listeners.ts'
 import type { LocalRelay } from './relay.ts'
 import { ensureServerCertificate } from './server-certificate.ts'
@@ -23,7 +23,10 @@ export interface EntranceOptions {
   token: string
 }
 
-type Entrances = Pick<Connection, 'url' | 'tls_url' | 'socket'> & { authority: string }
+type Entrances = Pick<Connection, 'url' | 'tls_url' | 'socket'> & {
+  authority: string
+  server: EmbeddedOptions['server']
+}
 
 /** Opens the two ports and the socket, each with the gateway before the app. */
 export async function openEntrances(
@@ -54,5 +57,6 @@ export async function openEntrances(
     tls_url: await listenHttps(gateway(), tls, teardown),
     socket: await listenSocket(gateway(token), directory.path('api.sock'), teardown),
     authority: identity.authority,
+    server,
   }
 }

@@ -59,7 +59,7 @@ export function startLocal(options: LocalOptions, signal: AbortSignal): Promise<
     const { token, computerId, computerToken } = await ensureFirstAccount(services, directory)
 
     const front = withConsole(createFront(controlPlane, options.examples), options.consoleFiles)
-    const { url, tls_url, socket, authority } = await openEntrances(
+    const { url, tls_url, socket, authority, server } = await openEntrances(
       front,
       { services, relay, blobDoor, directory, port, listen: options.listen, token },
       teardown,
@@ -75,7 +75,7 @@ export function startLocal(options: LocalOptions, signal: AbortSignal): Promise<
           // No flag sets it, and nobody expects their only machine to be full at a hundred.
           partitions: limits.partitions,
           ca: authority,
-          channel: embeddedChannel(front, relay),
+          channel: embeddedChannel(front, relay, server),
           // The first account's computer is made anew if it was retired.
           takesOver: true,
           log,

@@ -125,7 +125,7 @@ test('a message that an agent keeps giving back ends in the dead-letter queue', 
 test('the agent in this process is held to the same size of a call', async () => {
   const { computer } = await berth.newTenant()
   const credentials = (await computer.post(agentPaths.queueCredentials)).body
-  const channel = embeddedChannel(createFront(berth, new Map()), undefined)
+  const channel = embeddedChannel(createFront(berth, new Map()), undefined, undefined)
   const sqs = new Sqs(channel, new URL(credentials.endpoint, 'http://127.0.0.1'), credentials)
   const call = (input) => sqs.call('ReceiveMessage', input, new AbortController().signal)
   await call({ WaitTimeSeconds: 0 })
