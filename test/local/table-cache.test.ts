@@ -1,5 +1,5 @@
 import { join } from 'node:path'
-import { BatchWriteItemCommand, DynamoDBClient } from '@aws-sdk/client-dynamodb'
+import { BatchWriteItemCommand, DynamoDBClient, QueryCommand } from '@aws-sdk/client-dynamodb'
 import fc from 'fast-check'
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { clientSettings } from '../../local/engines/client-settings.ts'
@@ -83,6 +83,20 @@ test('a key with a space is taken for no other', async () => {
   expect(await table.query(`${pk} a`)).toEqual([])
   expect(await table.get({ pk, sk: 'a' })).toEqual(item(pk, 'a', '1'))
   expect(await table.get({ pk: `${pk} b`, sk: 'c' })).toBeUndefined()
+})
+
+test('a partition is read anew after an addition, whose result only the engine knows', async () => {
+  const { client, table, pk } = cached()
+  const query = new QueryCommand({
+    TableName: TABLE_NAME,
+    KeyConditionExpression: 'pk = :pk',
+    ExpressionAttributeValues: { ':pk': { S: pk } },
+  })
+  expect((await client.send(query)).Items).toEqual([])
+  await table.write([
+    { action: 'add', key: { pk, sk: 'a' }, amounts: { instances: 1 }, ceilings: {} },
+  ])
+  expect((await client.send(query)).Items).toMatchObject([{ instances: { N: '1' } }])
 })
 
 test('a large item is not kept', async () => {
