@@ -19,8 +19,10 @@ import { isTableState } from '../../shared/store/table-state.ts'
 import { type EngineCall, EngineFault } from './direct-calls.ts'
 
 const MOST_SLOTS = 16_384
-/** In characters of `data`. With the above, it bounds the memory at some tens of megabytes. */
+/** In characters. With the above, it bounds the memory at some tens of megabytes. */
 const LARGEST_KEPT = 4096
+/** What an item's keys and revision count as. */
+const BESIDE_DATA = 150
 /** A list or an agent's whole state would push out what is read all the time. */
 const LARGEST_BATCH = 16
 const ANSWERS_PER_TURN = 64
@@ -227,5 +229,7 @@ function fillItem(slot: Slot | undefined, Item: Attributes | undefined): void {
 }
 
 function isSmall(items: Attributes[]): boolean {
-  return items.reduce((size, { data }) => size + (data?.S?.length ?? 0), 0) <= LARGEST_KEPT
+  return (
+    items.reduce((size, { data }) => size + BESIDE_DATA + (data?.S?.length ?? 0), 0) <= LARGEST_KEPT
+  )
 }
