@@ -1,5 +1,7 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { createApi } from '../../functions/api/app.ts'
+import { Lanes, Turn } from '../../functions/api/http/lanes.ts'
 import { limits } from '../../shared/model/limits.ts'
 import { DEFAULT_QUOTA } from '../../shared/model/quota.ts'
 import { batchSize, reopensAt, spend } from '../../shared/model/rate.ts'
@@ -180,4 +182,19 @@ describe("one tenant's flood", () => {
     for (const answer of await sent)
       expect(await answer.json()).toEqual({ error: 'The body was cut short.' })
   })
+})
+
+test('a lane whose requests wait for nothing still lets other connections be heard', async () => {
+  const lanes = new Lanes(2)
+  let served = 0
+  const heard = nextTurn().then(() => served)
+  await Promise.all(
+    Array.from({ length: 20 }, async () => {
+      const turn = new Turn(lanes, 'flooder')
+      await turn.take()
+      served++
+      turn.end()
+    }),
+  )
+  expect([await heard, served]).toEqual([2, 20])
 })

@@ -45,7 +45,8 @@ export class Turn {
   }
 
   private leave(): void {
-    void this.place?.then((leave) => leave())
+    // Not at once, or a lane whose reads all come from memory would be emptied before any other is heard.
+    void this.place?.then((leave) => setImmediate(leave))
     this.place = undefined
   }
 }
