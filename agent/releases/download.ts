@@ -88,9 +88,14 @@ export async function save(body: Readable, file: string, options: SaveOptions): 
       yield chunk
     }
   }
+  const sink = createWriteStream(file, { flags: 'wx' })
+  const closed = new Promise<void>((resolve) => sink.once('close', resolve))
   try {
-    await pipeline(body, measure, createWriteStream(file, { flags: 'wx' }), { signal })
+    await pipeline(body, measure, sink, { signal })
   } catch (cause) {
+    // Or the file could yet be made while its directory is being removed.
+    sink.destroy()
+    await closed
     if (bytes > maxBytes) throw tooLarge(options)
     if (codeOf(cause) !== 'ECONNRESET') throw cause
     throw new Error(`The download was cut short after ${bytes} bytes.`, { cause })
