@@ -27,11 +27,13 @@ export async function* outputOf(
   const child = startProgram(['setpriv', '--pdeathsig', 'KILL', '--', ...command], {
     env: TOOL_ENVIRONMENT,
     stdio: ['pipe', 'pipe', 'pipe', ...descriptors],
+    detached: true,
   })
   const { stdin, stdout, stderr } = child as { stdin: Writable; stdout: Readable; stderr: Readable }
   let complaint = ''
   let failure: unknown
-  const { kill } = child
+  // If bwrap alone is killed just after it has forked, its child waits for it for ever, with the pipes.
+  const kill = child.killGroup
   const fail = (error: unknown): void => {
     failure ??= error
     kill()

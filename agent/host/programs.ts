@@ -32,6 +32,8 @@ export interface Program {
   exited: Promise<number>
   /** It does nothing after the exit. */
   kill(): void
+  /** The same for a detached program, with all that is still in its process group. */
+  killGroup(): void
   /** Lets this process end before the program does. */
   unref(): void
 }
@@ -87,7 +89,7 @@ function startDirectly(file: string, words: string[], options: ProgramOptions): 
   return { stdin, stdout, stderr, ...follow(pid) }
 }
 
-function follow(pid: number): Pick<Program, 'exited' | 'kill' | 'unref'> {
+function follow(pid: number): Pick<Program, 'exited' | 'kill' | 'killGroup' | 'unref'> {
   // Listening for a signal does not keep Node running.
   const hold = setInterval(() => undefined, LONGEST_TIMER_MS)
   let hasExited = false
@@ -101,6 +103,7 @@ function follow(pid: number): Pick<Program, 'exited' | 'kill' | 'unref'> {
   return {
     exited,
     kill: () => void (hasExited || process.kill(pid, 'SIGKILL')),
+    killGroup: () => void (hasExited || process.kill(-pid, 'SIGKILL')),
     unref: () => clearInterval(hold),
   }
 }
@@ -113,5 +116,9 @@ function startByNode([program = '', ...args]: string[], options: ProgramOptions)
   )
   const { stdin, stdout, stderr } = child
   const kill = (): void => void child.kill('SIGKILL')
-  return { stdin, stdout, stderr, exited, kill, unref: () => child.unref() }
+  const killGroup = (): void => {
+    if (child.pid && child.exitCode === null && !child.signalCode)
+      process.kill(-child.pid, 'SIGKILL')
+  }
+  return { stdin, stdout, stderr, exited, kill, killGroup, unref: () => child.unref() }
 }

@@ -5,6 +5,7 @@ import { join } from 'node:path'
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { writeFileAtomic } from '../../agent/host/files.ts'
+import { outputOf } from '../../agent/host/jobs.ts'
 import { lockDirectory } from '../../agent/host/lock.ts'
 import { treeOf } from '../../agent/host/process-tree.ts'
 import { identify, isAlive, readProcFile } from '../../agent/host/processes.ts'
@@ -99,4 +100,13 @@ test('a tool that cannot be started leaves no failure of its input unhandled', a
   await expect(runTool(tooLong, Promise.reject(new Error('No link')))).rejects.toThrow('E2BIG')
   await nextTurn()
   expect(unhandled).not.toHaveBeenCalled()
+})
+
+test('an aborted job ends, also if a child of its own holds its output', async () => {
+  const abort = new AbortController()
+  const reading = async () => {
+    for await (const _ of outputOf(['sh', '-c', 'sleep 600 & echo forked; wait'], abort.signal))
+      abort.abort(new Error('Enough'))
+  }
+  await expect(reading()).rejects.toThrow('Enough')
 })
