@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, onTestFinished, test } from 'vitest'
 
 const CONTROL_A = '\x01'
@@ -96,10 +97,18 @@ export function execScenario(cluster) {
     console.type('echo $((6 * 7))th\n')
     await console.shows('42th')
     // `lxc` sees these two keys only if it reads each by itself, so they are typed until it has.
-    let keys = 0
-    const typist = setInterval(() => console.type(keys++ % 2 ? 'q' : CONTROL_A), 50)
-    onTestFinished(() => clearInterval(typist))
-    expect(await console.ended).toMatchObject({ code: 0 })
+    // It gets time to leave first, so that no key reaches it on its way out.
+    for (let ended = false; !ended; ) {
+      console.type(CONTROL_A)
+      await sleep(300)
+      console.type('q')
+      ended = await Promise.race([
+        console.ended.then(() => true),
+        sleep(10_000, false, { ref: false }),
+      ])
+    }
+    const left = await console.ended
+    expect(left, JSON.stringify(left)).toMatchObject({ code: 0 })
     expect(await lxc('console box --show-log')).toContain('42th')
     await lxc('stop --force box')
     expect(await lxc('console box --show-log')).toContain('42th')
