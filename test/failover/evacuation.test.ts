@@ -125,3 +125,22 @@ test('a move that fails is told, loses nothing, and is tried again by the next e
   berth.advance(3 * MINUTE)
   expect((await tenant.post(`${old.path}/restore`)).body.error).toContain('is offline')
 })
+
+test('a child on an evacuated computer does not start with its parent', async () => {
+  const { tenant, old, run, addOther } = await setUp()
+  const other = await addOther()
+  const there = { sla: { computer_id: other.id } }
+  const parent = await tenant.create('parent', there)
+  await other.work()
+  const child = await (await other.inside(parent)).create('child', { sla: { computer_id: old.id } })
+  await old.work()
+  expect((await run('evacuate', {})).status).toBe('Success')
+
+  for (const status of ['stopped', 'started']) {
+    await tenant.request('parent', { ...there, status })
+    await berth.settled()
+  }
+  expect(await old.itemOf(child)).toMatchObject({ state: 'stopped' })
+  expect((await run('restore')).status).toBe('Success')
+  expect(await old.itemOf(child)).toMatchObject({ state: 'started' })
+})

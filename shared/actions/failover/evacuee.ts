@@ -123,7 +123,7 @@ async function move(change: Change, instance: Evacuee): Promise<Operation | unde
 
 /** Refuses, before it saves anything, if the instance is to stay. */
 async function leave(change: Change, instance: Evacuee): Promise<Operation> {
-  const { container, evacuation, requested } = instance
+  const { container, evacuation, requested, desired } = instance
   const own = container && expandedOf(container).config[EVACUATION_SETTING]
   const mode = evacuation.task.mode ?? own ?? 'auto'
   const refuse = (why: string): Refusal => new Refusal('conflict', why)
@@ -135,7 +135,8 @@ async function leave(change: Change, instance: Evacuee): Promise<Operation> {
     return beginMove(change, managed(instance), undefined, AWAITED)
   }
   if (!wantsFailover(instance) || requested !== 'started') throw refuse('Its data cannot be moved.')
-  if (progressOf(instance) !== 'reached') throw refuse('It is not known to have stopped.')
+  if (desired.state !== 'stopped' || progressOf(instance) !== 'reached')
+    throw refuse('It is not known to have stopped.')
   const finding = await findPlace(change, instance, 'all', undefined, 'planned')
   if ('reason' in finding) throw refuse(finding.reason)
   return replaceInstance(change, instance, finding.chosen, AWAITED)
